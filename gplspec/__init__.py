@@ -1,0 +1,1 @@
+"""Gravity of irregular, layered bodies."""

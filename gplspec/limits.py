@@ -1,0 +1,34 @@
+"""The largest problems that gplspec takes on, and the memory at hand for them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import psutil
+
+from gplspec.errors import InputError
+
+# Legendre recurrences in double precision underflow some way past this degree.
+MAX_DEGREE = 1440
+MAX_FACES = 60_000_000
+MAX_FILE_BYTES = 4 * 10**9
+
+
+def available_memory() -> float:
+    """Return the bytes that this process can still take, heeding a container's limit."""
+    available = float(psutil.virtual_memory().available)
+    try:
+        ceiling = float(Path("/sys/fs/cgroup/memory.max").read_text())
+    except (OSError, ValueError):
+        return available
+    return min(available, ceiling - psutil.Process().memory_info().rss)
+
+
+def require_memory(needed: float, task: str, mend: str) -> None:
+    """Refuse a task before it starts if it would run out of memory."""
+    available = available_memory()
+    if needed > available:
+        raise InputError(
+            f"{task} needs about {needed / 1e9:.1f} GB of memory, but only "
+            f"{available / 1e9:.1f} GB is free. {mend}"
+        )

@@ -1,0 +1,1 @@
+"""Shapes, densities, layers and mappings. Knows no solver."""

@@ -1,0 +1,86 @@
+"""Shapes made of triangles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gplspec.model.raycast import cast_rays, winding_numbers
+from gplspec.model.shape import Crossings, Shape, VolumeMoments
+from gplspec.spectral.coordinates import dot, unit_vectors
+from gplspec.spectral.grid import SphereGrid
+
+_CHUNK = 2**18
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Polyhedron(Shape):
+    """A closed mesh whose faces run anticlockwise, seen from outside."""
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    source_vertices: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        return f"<Shape: mesh of {len(self.vertices)} vertices and {len(self.faces)} faces>"
+
+    @property
+    def _face_centers(self) -> np.ndarray:
+        return sum(self.vertices[corner] for corner in self.faces.T) / np.float64(3)
+
+    @property
+    def _area_vectors(self) -> np.ndarray:
+        a, b, c = (self.vertices[corner] for corner in self.faces.T)
+        return np.cross(b - a, c - a) / 2
+
+    @cached_property
+    def _moments(self) -> VolumeMoments:
+        """Sum the tetrahedra between each face and the middle of the mesh."""
+        middle = self.vertices.mean(axis=0)
+        volume, first, second = 0.0, np.zeros(3), np.zeros((3, 3))
+        for start in range(0, len(self.faces), _CHUNK):
+            a, b, c = self.vertices[self.faces[start : start + _CHUNK].T] - middle
+            volumes = dot(a, np.cross(b, c)) / 6
+            volume += float(volumes.sum())
+            first += volumes @ (a + b + c) / 4
+            second += sum((v.T * volumes) @ v for v in (a, b, c, a + b + c)) / 20
+        offset = first / volume
+        return VolumeMoments(volume, middle + offset, second - volume * np.outer(offset, offset))
+
+    @property
+    def _sampling_degree(self) -> int:
+        return 256
+
+    def _is_smooth_about(self, origin: np.ndarray) -> bool:
+        return False
+
+    def _crossings(self, grid: SphereGrid, origin: np.ndarray) -> Crossings:
+        return Crossings(*cast_rays(self.vertices - origin, self.faces, grid))
+
+    def _contains(self, points: np.ndarray) -> np.ndarray:
+        return winding_numbers(self.vertices, self.faces, points) > 0
+
+    def _moved(self, factor: float, offset: np.ndarray) -> Shape:
+        return Polyhedron(factor * self.vertices + offset, self.faces, self.source_vertices)
+
+    def _surface_quadrature(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._face_centers, self._area_vectors
+
+    def _triangulated(self, rings: int = 180) -> Polyhedron:
+        return self
+
+
+def sphere_mesh(rings: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the vertices and faces of a unit sphere with this many bands of latitude."""
+    count = 2 * rings
+    latitudes = np.linspace(90, -90, rings + 1)[1:-1, None]
+    inner = unit_vectors(latitudes, np.arange(count) * 360 / count).reshape(-1, 3)
+    index = np.arange(1, len(inner) + 1).reshape(-1, count)
+    index = np.vstack([np.zeros(count, int), index, np.full(count, len(inner) + 1)])
+    east = np.roll(index, -1, axis=1)
+    lower = np.stack([index[:-2], index[1:-1], east[1:-1]], axis=-1)
+    upper = np.stack([index[1:-1], east[2:], east[1:-1]], axis=-1)
+    vertices = np.vstack([(0.0, 0.0, 1.0), inner, (0.0, 0.0, -1.0)])
+    return vertices, np.concatenate([lower, upper]).reshape(-1, 3)

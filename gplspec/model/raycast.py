@@ -1,0 +1,141 @@
+"""Watertight tests of rays against triangles.
+
+Seen along a ray, a triangle is hit if it winds about the ray. Each edge adds to the winding a
+whole number that depends on its two ends alone, and so is exactly opposite for the two faces that
+share it. A ray through an edge or a vertex is therefore counted once, whatever the rounding.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from gplspec.spectral.grid import SphereGrid
+from gplspec.spectral.threads import in_parallel
+
+# No fast-math here: a fused multiply-add would break the antisymmetry of the edge test.
+_exact = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+Vector = tuple[float, float, float]
+
+
+def cast_rays(
+    vertices: np.ndarray, faces: np.ndarray, grid: SphereGrid
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the ray, radius and sign of each crossing of a grid's rays from the origin."""
+    parts = in_parallel(_cast, vertices, faces, grid.colatitudes, grid.longitudes)
+    rays, radii, signs = np.concatenate(parts).T
+    return rays.astype(int), radii, signs.astype(int)
+
+
+def winding_numbers(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return how often the mesh wraps each point: 1 inside and 0 outside."""
+    # Sort along the longer horizontal extent, so that each face meets few candidates.
+    axis = int(np.argmax(np.ptp(points[:, :2], axis=0))) if len(points) else 0
+    order = np.argsort(points[:, axis])
+    windings = np.empty(len(points), int)
+    windings[order] = _count_overhead(vertices, faces, points[order], points[order, axis], axis)
+    return windings
+
+
+@_exact
+def _edge_winding(a: Vector, b: Vector) -> int:
+    """Return ±1 if the edge from a to b crosses the positive x axis."""
+    if (a[1] > 0) == (b[1] > 0):
+        return 0
+    area = a[0] * b[1] - a[1] * b[0]
+    return int(area > 0) if b[1] > 0 else -int(area < 0)
+
+
+@_exact
+def _hit(a: Vector, b: Vector, c: Vector) -> tuple[int, float]:
+    """Return a triangle's winding about the z axis, and the height at which it meets it."""
+    winding = _edge_winding(a, b) + _edge_winding(b, c) + _edge_winding(c, a)
+    if winding == 0:
+        return 0, 0.0
+    u, v = abs(b[0] * c[1] - b[1] * c[0]), abs(c[0] * a[1] - c[1] * a[0])
+    w = abs(a[0] * b[1] - a[1] * b[0])
+    if u + v + w == 0:
+        return winding, (a[2] + b[2] + c[2]) / 3
+    return winding, (u * a[2] + v * b[2] + w * c[2]) / (u + v + w)
+
+
+@_exact
+def _corner(vertices: np.ndarray, index: int) -> Vector:
+    return vertices[index, 0], vertices[index, 1], vertices[index, 2]
+
+
+@_exact
+def _along_ray(v: Vector, cos_t: float, sin_t: float, cos_p: float, sin_p: float) -> Vector:
+    """Return the components along θ̂, φ̂ and r̂."""
+    level = v[0] * cos_p + v[1] * sin_p
+    return level * cos_t - v[2] * sin_t, v[1] * cos_p - v[0] * sin_p, level * sin_t + v[2] * cos_t
+
+
+@_exact
+def _bounding_cap(a: Vector, b: Vector, c: Vector) -> tuple[float, float, float]:
+    """Return the colatitude, longitude and angular radius of a cap that covers a triangle."""
+    x, y, z = a[0] + b[0] + c[0], a[1] + b[1] + c[1], a[2] + b[2] + c[2]
+    cosine = 1.0
+    for v in (a, b, c):
+        norms = math.sqrt((x * x + y * y + z * z) * (v[0] ** 2 + v[1] ** 2 + v[2] ** 2))
+        cosine = min(cosine, (x * v[0] + y * v[1] + z * v[2]) / norms if norms > 0 else 0.0)
+    radius = math.acos(cosine) + 1e-7 if cosine > 0.01 else math.pi
+    return math.atan2(math.hypot(x, y), z), math.atan2(y, x), radius
+
+
+@_exact
+def _cast(
+    share: int,
+    shares: int,
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    colatitudes: np.ndarray,
+    longitudes: np.ndarray,
+) -> np.ndarray:
+    cos_t, sin_t = np.cos(colatitudes), np.sin(colatitudes)
+    cos_p, sin_p = np.cos(longitudes), np.sin(longitudes)
+    count, hits = len(longitudes), []
+    for face in faces[len(faces) * share // shares : len(faces) * (share + 1) // shares]:
+        a, b, c = _corner(vertices, face[0]), _corner(vertices, face[1]), _corner(vertices, face[2])
+        colatitude, longitude, radius = _bounding_cap(a, b, c)
+        west, east = 0, count - 1
+        if radius < colatitude < math.pi - radius:
+            reach = math.asin(min(1.0, math.sin(radius) / math.sin(colatitude)))
+            west = math.ceil((longitude - reach) * count / (2 * math.pi))
+            east = math.floor((longitude + reach) * count / (2 * math.pi))
+        ring = np.searchsorted(colatitudes, colatitude - radius)
+        while ring < len(colatitudes) and colatitudes[ring] <= colatitude + radius:
+            for step in range(west, east + 1):
+                k = step % count
+                ray = cos_t[ring], sin_t[ring], cos_p[k], sin_p[k]
+                sign, height = _hit(_along_ray(a, *ray), _along_ray(b, *ray), _along_ray(c, *ray))
+                if height > 0:
+                    hits.append((float(ring * count + k), height, float(sign)))
+            ring += 1
+    table = np.empty((len(hits), 3))
+    for row, hit in enumerate(hits):
+        table[row, 0], table[row, 1], table[row, 2] = hit
+    return table
+
+
+@_exact
+def _count_overhead(
+    vertices: np.ndarray, faces: np.ndarray, points: np.ndarray, keys: np.ndarray, axis: int
+) -> np.ndarray:
+    windings = np.zeros(len(points), np.int64)
+    for face in faces:
+        a, b, c = _corner(vertices, face[0]), _corner(vertices, face[1]), _corner(vertices, face[2])
+        index = np.searchsorted(keys, min(a[axis], b[axis], c[axis]))
+        while index < len(keys) and keys[index] <= max(a[axis], b[axis], c[axis]):
+            x, y, z = _corner(points, index)
+            sign, height = _hit(
+                (a[0] - x, a[1] - y, a[2] - z),
+                (b[0] - x, b[1] - y, b[2] - z),
+                (c[0] - x, c[1] - y, c[2] - z),
+            )
+            windings[index] += sign if height > 0 else 0
+            index += 1
+    return windings

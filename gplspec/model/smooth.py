@@ -1,0 +1,170 @@
+"""Shapes whose radius is a smooth function of direction: ellipsoids and harmonic series."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gplspec.errors import InputError
+from gplspec.model.polyhedron import Polyhedron, sphere_mesh
+from gplspec.model.shape import Crossings, Shape, VolumeMoments
+from gplspec.spectral.coordinates import describe_direction, dot, length, radii_and_directions
+from gplspec.spectral.grid import SphereGrid, sphere_grid
+from gplspec.spectral.harmonics import constant, lmax_of, resized
+from gplspec.spectral.scattered import evaluate
+
+
+class SmoothShape(Shape):
+    """A surface with one radius in each direction from its `center`."""
+
+    center: np.ndarray
+
+    @abstractmethod
+    def _radii(self, directions: np.ndarray) -> np.ndarray: ...
+
+    def _contains(self, points: np.ndarray) -> np.ndarray:
+        radii, directions = radii_and_directions(points - self.center)
+        return radii <= self._radii(directions) * (1 + 1e-12)
+
+    def _triangulated(self, rings: int = 180) -> Polyhedron:
+        directions, faces = sphere_mesh(rings)
+        return Polyhedron(self.center + self._radii(directions)[:, None] * directions, faces)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ellipsoid(SmoothShape):
+    semi_axes: np.ndarray
+    center: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"<Shape: ellipsoid with semi-axes {', '.join(f'{a:g}' for a in self.semi_axes)} m>"
+
+    @cached_property
+    def _moments(self) -> VolumeMoments:
+        volume = 4 / 3 * math.pi * float(self.semi_axes.prod())
+        return VolumeMoments(volume, self.center, np.diag(volume * self.semi_axes**2 / 5))
+
+    @property
+    def _sampling_degree(self) -> int:
+        return min(int(48 * self.semi_axes.max() / self.semi_axes.min()), 384)
+
+    def _radii(self, directions: np.ndarray) -> np.ndarray:
+        return 1 / length(directions / self.semi_axes)
+
+    def _is_smooth_about(self, origin: np.ndarray) -> bool:
+        return bool(length((origin - self.center) / self.semi_axes) < 0.9)
+
+    def _crossings(self, grid: SphereGrid, origin: np.ndarray) -> Crossings:
+        start, step = (origin - self.center) / self.semi_axes, grid.directions / self.semi_axes
+        square = dot(step, step)
+        middle = -(step @ start) / square
+        discriminant = middle**2 + (1 - start @ start) / square
+        rays = np.flatnonzero(discriminant > 0)
+        sign = np.repeat([1, -1], len(rays))
+        radius = np.tile(middle[rays], 2) + sign * np.tile(np.sqrt(discriminant[rays]), 2)
+        ahead = radius > 0
+        return Crossings(np.tile(rays, 2)[ahead], radius[ahead], sign[ahead])
+
+    def _radius_expansion(self, origin: np.ndarray, lmax: int) -> np.ndarray:
+        if np.ptp(self.semi_axes) == 0 and np.array_equal(origin, self.center):
+            return constant(self.semi_axes[0], lmax)
+        return super()._radius_expansion(origin, lmax)
+
+    def _moved(self, factor: float, offset: np.ndarray) -> Shape:
+        return Ellipsoid(factor * self.semi_axes, factor * self.center + offset)
+
+    def _surface_quadrature(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        grid = sphere_grid(degree)
+        areas = grid.weights[:, None] * grid.directions * self.semi_axes.prod() / self.semi_axes
+        return self.center + grid.directions * self.semi_axes, areas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HarmonicShape(SmoothShape):
+    coefficients: np.ndarray
+    center: np.ndarray
+
+    @classmethod
+    def checked(cls, coefficients: np.ndarray, center: np.ndarray) -> HarmonicShape:
+        """Return the shape, if its radius is positive everywhere."""
+        grid = sphere_grid(max(2 * lmax_of(coefficients), 16))
+        radii = grid.synthesize(coefficients)
+        if radii.min() <= 0:
+            raise InputError(
+                f"The shape's radius is {radii.min():g} m at "
+                f"{describe_direction(grid.directions[radii.argmin()])}, but must be positive. "
+                "Check the normalization, and that degree 0 holds the mean radius."
+            )
+        return cls(coefficients, center)
+
+    def __repr__(self) -> str:
+        return f"<Shape: harmonics to degree {self.degree}, mean radius {self.mean_radius:g} m>"
+
+    @property
+    def degree(self) -> int:
+        return lmax_of(self.coefficients)
+
+    @property
+    def _natural_center(self) -> np.ndarray:
+        return self.center
+
+    @property
+    def _sampling_degree(self) -> int:
+        return max(48, min(3 * self.degree, max(384, 2 * self.degree)))
+
+    @cached_property
+    def _moments(self) -> VolumeMoments:
+        grid = sphere_grid(5 * self.degree // 2 + 2)  # exact for the fifth power of the radius
+        radii, n = grid.synthesize(self.coefficients), grid.directions
+        cones = grid.weights * radii**3
+        volume = float(cones.sum() / 3)
+        offset = (cones * radii) @ n / (4 * volume)
+        second = (n.T * (cones * radii**2)) @ n / 5 - volume * np.outer(offset, offset)
+        return VolumeMoments(volume, self.center + offset, second)
+
+    def _radii(self, directions: np.ndarray) -> np.ndarray:
+        return evaluate(self.coefficients, directions)
+
+    def _is_smooth_about(self, origin: np.ndarray) -> bool:
+        offset = length(origin - self.center)
+        if offset == 0:
+            return True
+        # Within this distance no ray can graze the surface, and `_radii_from` contracts.
+        grid = sphere_grid(2 * self.degree + 2)
+        radii = grid.synthesize(self.coefficients)
+        slopes = length(grid.gradient(self.coefficients)) / radii
+        return bool(offset < 0.6 * np.min(radii / np.maximum(slopes, 1.0)))
+
+    def _crossings(self, grid: SphereGrid, origin: np.ndarray) -> Crossings:
+        if not self._is_smooth_about(origin):
+            return self._triangulated(max(360, 4 * self.degree))._crossings(grid, origin)
+        return Crossings(np.arange(grid.size), self._radii_from(grid, origin), np.ones(grid.size, int))
+
+    def _radii_from(self, grid: SphereGrid, origin: np.ndarray) -> np.ndarray:
+        radii = grid.synthesize(self.coefficients)
+        for _ in range(0 if np.array_equal(origin, self.center) else 80):
+            points = origin - self.center + radii[:, None] * grid.directions
+            distances, directions = radii_and_directions(points)
+            step = self._radii(directions) - distances
+            radii += step
+            if np.abs(step).max() < 1e-13 * radii.max():
+                break
+        return radii
+
+    def _radius_expansion(self, origin: np.ndarray, lmax: int) -> np.ndarray:
+        if np.array_equal(origin, self.center):
+            return resized(self.coefficients, lmax)
+        return super()._radius_expansion(origin, lmax)
+
+    def _moved(self, factor: float, offset: np.ndarray) -> Shape:
+        return HarmonicShape(factor * self.coefficients, factor * self.center + offset)
+
+    def _surface_quadrature(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        grid = sphere_grid(degree)
+        radii = grid.synthesize(self.coefficients)[:, None]
+        normals = radii * grid.directions - grid.gradient(self.coefficients)
+        return self.center + radii * grid.directions, grid.weights[:, None] * radii * normals

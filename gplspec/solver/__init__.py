@@ -1,0 +1,1 @@
+"""The operator, preconditioner, load and solution. Knows no files."""

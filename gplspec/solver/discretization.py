@@ -1,0 +1,246 @@
+"""The mapping and the radial mesh on which a body is solved. Densities play no part in them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gplspec.errors import InputError, integer, one_of, positive
+from gplspec.limits import MAX_DEGREE
+from gplspec.model.body import Body
+from gplspec.model.mapping import RadialMapping
+from gplspec.model.shape import Shape
+from gplspec.solver.grading import Feature, graded_edges, uniform_edges
+from gplspec.spectral.coordinates import length
+from gplspec.spectral.grid import SphereGrid, sphere_grid
+from gplspec.spectral.harmonics import (
+    constant,
+    degree_power,
+    degrees_and_orders,
+    mean_of,
+    resized,
+    significant_degree,
+    trimmed,
+)
+from gplspec.spectral.radial import RadialMesh
+from gplspec.spectral.scattered import evaluate
+
+METHODS = ("auto", "conforming", "nonconforming")
+
+# A surface is followed exactly if lmax leaves out less than this much of it, in rms over its
+# radius, and if |∇₁R| / R stays under the first slope. Else the mapping follows a smoothed copy.
+_NEGLIGIBLE_RELIEF = 2e-5
+_STEEPEST_EXACT = 2.0
+_STEEPEST_SMOOTHED = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Discretization:
+    """A closed mapping, with elements whose edges include its own.
+
+    If `conforming`, piece k of the mapping is layer k of the body, but for `omitted_relief`: the
+    rms of what lmax leaves out of an interface, over its radius.
+    """
+
+    mapping: RadialMapping
+    mesh: RadialMesh
+    lmax: int
+    conforming: bool
+    omitted_relief: float
+
+    @property
+    def grid(self) -> SphereGrid:
+        return sphere_grid(self.lmax)
+
+    @property
+    def ray_grid(self) -> SphereGrid:
+        """The rays along which mass is integrated; a surface that cuts elements needs more."""
+        return self.grid if self.conforming else sphere_grid(max(2 * self.lmax, 64))
+
+    @property
+    def ball_radius(self) -> float:
+        return float(self.mesh.edges[-1])
+
+    @property
+    def body_radius(self) -> float:
+        """The reference radius of the surface, and the unit of length inside the solver."""
+        return float(self.mapping.edges[-2])
+
+    @property
+    def pieces(self) -> np.ndarray:
+        """The piece of the mapping that holds each element."""
+        return self.mapping.radius.mesh.element_of(self.mesh.midpoints)
+
+    @property
+    def method(self) -> str:
+        return "conforming" if self.conforming else "nonconforming"
+
+    def describe(self) -> str:
+        """Return in words how the body is solved."""
+        if self.conforming:
+            how = "the mapping follows every interface"
+        elif self.mapping.is_identity:
+            how = "mass is integrated along rays, with no mapping"
+        else:
+            how = "mass is integrated along rays, under a mapping to smoothed interfaces"
+        return (
+            f"{self.method} ({how}); lmax {self.lmax}, {self.mesh.element_count} elements of "
+            f"order {self.mesh.order}, ball radius {self.ball_radius:.6g} m"
+        )
+
+
+class _Relief(NamedTuple):
+    """A layer's surface as a radius about the centre; `coefficients` is None if rays miss it."""
+
+    coefficients: np.ndarray | None
+    omitted: float
+    can_conform: bool
+
+
+def discretize(
+    body: Body,
+    lmax: int,
+    method: str = "auto",
+    order: int | None = None,
+    elements: int | None = None,
+    ball_radius: float | None = None,
+) -> Discretization:
+    """Choose the mapping and the mesh; `solve` explains the arguments."""
+    lmax = integer(lmax, "lmax", 0, MAX_DEGREE)
+    one_of(method, "method", METHODS)
+    if body._given_mapping is None:
+        reliefs = [_relief(layer.shape, body._center, lmax) for layer in body.layers]
+        smooth = all(relief.can_conform for relief in reliefs) and not body.inclusions
+        conforming = method == "conforming" or (method == "auto" and smooth)
+        interior = _conforming(body, reliefs) if conforming else _smoothed(body, reliefs, lmax)
+        omitted = max(relief.omitted for relief in reliefs) if conforming else 0.0
+    else:
+        given = body._given_mapping
+        interior = RadialMapping(given.center, given.radius.resampled(given.radius.mesh, min(lmax, given.radius.lmax)))
+        conforming = method != "nonconforming"
+        omitted = max(_omitted(surface, lmax) for surface in given.surfaces[1:])
+    mapping = interior.closed(_ball_radius(body, interior, conforming, lmax, ball_radius))
+    mapping.require_invertible(lmax)
+    if order is None:
+        order = _default_order(mapping, lmax) if conforming else 8
+    if elements is None:
+        edges = graded_edges(mapping.edges, _features(body, mapping, conforming, lmax))
+    else:
+        edges = uniform_edges(mapping.edges, mapping.edges[-2] / integer(elements, "elements", 1, 1000))
+    return Discretization(mapping, RadialMesh(edges, integer(order, "order", 2, 24)), lmax, conforming, omitted)
+
+
+def _omitted(coefficients: np.ndarray, lmax: int) -> float:
+    return math.sqrt(degree_power(coefficients)[lmax + 1 :].sum()) / float(mean_of(coefficients))
+
+
+def _steepest(coefficients: np.ndarray, lmax: int) -> float:
+    grid = sphere_grid(lmax)
+    radii = grid.synthesize(coefficients)
+    return float(np.max(length(grid.slopes(coefficients).T) / radii)) if radii.min() > 0 else math.inf
+
+
+def _relief(shape: Shape, center: np.ndarray, lmax: int) -> _Relief:
+    if shape._is_smooth_about(center):
+        whole = shape._radius_expansion(center, max(lmax, shape._sampling_degree))
+        kept, omitted = trimmed(resized(whole, lmax), 1e-15), _omitted(whole, lmax)
+        gentle = omitted < _NEGLIGIBLE_RELIEF and _steepest(kept, lmax) < _STEEPEST_EXACT
+        return _Relief(kept, omitted, gentle)
+    grid = sphere_grid(max(2 * lmax, 64))
+    radii = shape._outer_radii(grid, center)
+    if radii.min() <= 0:
+        return _Relief(None, 0.0, False)
+    kept = grid.project(radii, lmax // 2)
+    misfit = math.sqrt(grid.weights @ (radii - grid.synthesize(kept)) ** 2 / (4 * math.pi))
+    return _Relief(kept, misfit / float(mean_of(kept)), False)
+
+
+def _conforming(body: Body, reliefs: list[_Relief]) -> RadialMapping:
+    mend = 'Use method "auto" or "nonconforming".'
+    if body.inclusions:
+        raise InputError(f"No radial mapping can conform to inclusions. {mend}")
+    surfaces, grid = [], sphere_grid(64)
+    for index, (layer, relief) in enumerate(zip(body.layers, reliefs, strict=True)):
+        smooth = layer.shape._is_smooth_about(body._center)
+        folded = not smooth and len(layer.shape._crossings(grid, body._center).ray) > grid.size
+        if relief.coefficients is None or folded:
+            raise InputError(f"layers[{index}] is not star-shaped about the centre. {mend}")
+        surfaces.append(relief.coefficients)
+    return RadialMapping.through(body._center, surfaces)
+
+
+def _smoothed(body: Body, reliefs: list[_Relief], lmax: int) -> RadialMapping:
+    """Follow each layer as closely as gentle slopes allow, if it stays inside the next."""
+    grid, surfaces = sphere_grid(max(lmax, 16)), list[np.ndarray]()
+    for relief in reversed(reliefs):
+        if relief.coefficients is None:
+            break
+        surface = relief.coefficients if relief.can_conform else _gentle(relief.coefficients, lmax)
+        if surfaces:
+            gap = resized(surfaces[0], lmax) - resized(surface, lmax)
+            if grid.synthesize(gap).min() <= 0.05 * abs(mean_of(gap)):
+                continue
+        surfaces.insert(0, surface)
+    if not surfaces:
+        surfaces = [constant(body.surface._outer_radii(grid, body._center).max() or body.surface.equivalent_radius)]
+    return RadialMapping.through(body._center, surfaces)
+
+
+def _gentle(coefficients: np.ndarray, lmax: int) -> np.ndarray:
+    """Return the least smoothed copy of a surface whose slopes the solver copes with."""
+    degree = lmax // 2
+    while degree > 0:
+        taper = np.cos(np.pi / 2 * (degrees_and_orders(degree)[0] / (degree + 1)) ** 2)
+        smoothed = resized(coefficients, degree) * taper
+        if _steepest(smoothed, 2 * degree + 8) < _STEEPEST_SMOOTHED:
+            return smoothed
+        degree = int(0.7 * degree)
+    return resized(coefficients, 0)
+
+
+def _ball_radius(
+    body: Body, interior: RadialMapping, conforming: bool, lmax: int, given: float | None
+) -> float:
+    radius, grid = interior.edges[-1], sphere_grid(max(lmax, 64))
+    reach = max(grid.synthesize(interior.surfaces[-1]).max(), radius)
+    if not conforming:
+        farthest = length(body.surface._triangulated().vertices - body._center).max()
+        reach = max(reach, farthest)
+    if given is None:
+        # A gentle taper saves iterations, and leaves room for a perturbed surface.
+        relief = grid.synthesize(interior.surfaces[-1]).max() - radius
+        return float(max(1.4 * reach, radius + 4 * relief))
+    if positive(given, "ball_radius") <= reach * (1 + 1e-6):
+        raise InputError(
+            f"ball_radius is {given:g} m, but the ball must enclose the body, which reaches "
+            f"{reach:g} m from its centre. Raise ball_radius, or leave it out."
+        )
+    return float(given)
+
+
+def _default_order(mapping: RadialMapping, lmax: int) -> int:
+    """Return an order that keeps pace with the harmonics, which gain on a smooth body."""
+    roughness = max(significant_degree(surface, 1e-4) for surface in mapping.surfaces[1:])
+    return int(np.clip(round(5.5 + 1.1 * lmax / roughness), 8, 14)) if roughness else 14
+
+
+def _features(body: Body, mapping: RadialMapping, conforming: bool, lmax: int) -> list[Feature]:
+    # Degree l decays over r / l away from an interface.
+    decay = min(0.2, 16 / max(lmax, 1))
+    features = [Feature(radius, radius, decay * radius) for radius in mapping.edges[1:-1]]
+    if conforming:
+        return features
+    for part in body._parts:
+        points = part.shape._surface_quadrature(64)[0]
+        points = points[:: len(points) // 20000 + 1] - mapping.center
+        physical = length(points)
+        knots = evaluate(mapping.radius.coefficients, points / np.maximum(physical, 1e-300)[:, None])
+        radii = mapping.reference_radii(physical, knots)
+        # The kink at a surface that cuts elements is resolved as finely in radius as in angle.
+        if np.ptp(radii) > 1e-9 * radii.max() or np.abs(mapping.edges / radii.max() - 1).min() > 1e-9:
+            typical = math.sqrt(np.mean(radii**2))
+            features.append(Feature(radii.min(), radii.max(), 6 * typical / max(lmax, 16)))
+    return features

@@ -1,0 +1,143 @@
+"""The load vector f(χ) = −4πG ∫ ρ χ̄ dV, integrated along rays.
+
+Where the mapping conforms, every element lies in one layer. Where it does not, each ray is cut at
+its crossings of the true surfaces, and the pieces are integrated exactly.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gplspec.constants import G
+from gplspec.errors import InputError, ResolutionWarning
+from gplspec.model.body import Body
+from gplspec.model.densities import Density, sample
+from gplspec.model.regions import ray_segments, region_volume
+from gplspec.solver.discretization import Discretization
+from gplspec.spectral.harmonics import coefficient_count
+from gplspec.spectral.radial import gauss_rule
+
+FOUR_PI_G = 4 * math.pi * G
+
+
+class Cell(NamedTuple):
+    """Gauss points of one region in one element: arrays of shape (points on a ray, rays).
+
+    `positions` run from 0 to 1 across the element, and have one column if all rays share them.
+    `weights` are those of ∫ dr.
+    """
+
+    region: int
+    rays: np.ndarray | slice
+    positions: np.ndarray
+    weights: np.ndarray
+
+
+class RayQuadrature:
+    """The points at which a body's density is sampled. It serves any densities on those shapes."""
+
+    def __init__(self, discretization: Discretization, body: Body) -> None:
+        self.discretization, self.grid = discretization, discretization.ray_grid
+        self.knots = self.grid.synthesize(discretization.mapping.radius.coefficients)
+        self._segments = [] if discretization.conforming else self._referential_segments(body)
+
+    def load(self, densities: Sequence[Density]) -> np.ndarray:
+        """Return f for physical densities, one for each region."""
+        load = self.empty()
+        for element in range(self.discretization.mesh.element_count):
+            masses = []
+            for cell in self.cells(element, densities):
+                radius, stretch = self.along(self.knots, element, cell)
+                density = densities[cell.region]
+                if callable(density):
+                    density = sample(density, self.points(radius, cell))
+                masses.append((cell, density * cell.weights * stretch * radius**2))
+            self.add(load, element, masses)
+        return load
+
+    def empty(self) -> np.ndarray:
+        shape = self.discretization.mesh.node_count, coefficient_count(self.discretization.lmax)
+        return np.zeros(shape, complex)
+
+    def cells(self, element: int, densities: Sequence[Density]) -> Iterator[Cell]:
+        """Yield the parts of an element that hold mass."""
+        mesh, piece = self.discretization.mesh, self.discretization.pieces[element]
+        width, mapping_order = mesh.widths[element], self.discretization.mapping.radius.mesh.order
+        for region, density in enumerate(densities):
+            if not callable(density) and density == 0:
+                continue
+            # Exact for a uniform layer; a function gets as many points again as the basis has.
+            count = (mesh.order + 3 * mapping_order + 1) // 2 + callable(density) * (mesh.order // 2 + 2)
+            nodes, weights = (column[:, None] for column in gauss_rule(count))
+            if self.discretization.conforming:
+                if region == piece:
+                    yield Cell(region, slice(None), nodes, width * weights)
+                continue
+            rays, inner, outer, scale = self._segments[region]
+            start, end = (np.clip((r - mesh.edges[element]) / width, 0, 1) for r in (inner, outer))
+            whole = end - start == 1
+            if whole.any():
+                yield Cell(region, rays[whole], nodes, scale * width * weights)
+            if (cut := (end > start) & ~whole).any():
+                span = (end - start)[cut]
+                yield Cell(region, rays[cut], start[cut] + span * nodes, scale * width * span * weights)
+
+    def along(self, knots: np.ndarray, element: int, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
+        """Return R and R_r at a cell's points, from the mapping's knots on the rays."""
+        mesh, pieces = self.discretization.mesh, self.discretization.mapping.radius.mesh
+        piece = self.discretization.pieces[element]
+        basis = pieces.basis(piece, mesh.edges[element] + mesh.widths[element] * cell.positions)
+        values = knots[pieces.nodes_of(piece), cell.rays]
+        nodal = values, pieces.derivative(piece) @ values
+        if basis.shape[1] == 1:
+            return basis[:, 0] @ nodal[0], basis[:, 0] @ nodal[1]
+        return np.einsum("qrk,kr->qr", basis, nodal[0]), np.einsum("qrk,kr->qr", basis, nodal[1])
+
+    def points(self, radius: np.ndarray, cell: Cell) -> np.ndarray:
+        """Return the points at these distances along a cell's rays."""
+        return self.discretization.mapping.center + radius[..., None] * self.grid.directions[cell.rays]
+
+    def add(self, load: np.ndarray, element: int, masses: list[tuple[Cell, np.ndarray]]) -> None:
+        """Add to a load the masses, for each unit of solid angle, at the points of cells."""
+        if not masses:
+            return
+        mesh = self.discretization.mesh
+        nodal = np.zeros((mesh.order + 1, self.grid.size))
+        for cell, mass in masses:
+            basis = mesh.element.basis(cell.positions)
+            if basis.shape[1] == 1:
+                nodal[:, cell.rays] += basis[:, 0].T @ mass
+            else:
+                # A ray that enters twice within one element appears twice.
+                np.add.at(nodal.T, cell.rays, np.einsum("qrp,qr->rp", basis, mass))
+        load[mesh.nodes_of(element)] -= FOUR_PI_G * self.grid.project(nodal, self.discretization.lmax)
+
+    def _referential_segments(self, body: Body) -> list[tuple]:
+        mapping, regions, segments = self.discretization.mapping, body._regions, []
+        for region, physical in zip(regions, ray_segments(regions, self.grid, mapping.center), strict=True):
+            if physical.outer.max(initial=0) >= self.discretization.ball_radius:
+                raise InputError(
+                    f"{region.name} reaches {physical.outer.max():g} m, outside the ball of radius "
+                    f"{self.discretization.ball_radius:g} m. Solve with a larger ball_radius."
+                )
+            found = physical.volume(self.grid) / region_volume(regions, region)
+            if found == 0:
+                raise InputError(f"No ray meets {region.name}: it is too small. Raise lmax.")
+            if abs(found - 1) > 0.02:
+                message = f"The rays find {found:.0%} of the volume of {region.name}. Raise lmax."
+                warnings.warn(message, ResolutionWarning, stacklevel=4)
+            knots = self.knots[:, physical.ray]
+            inner, outer = (mapping.reference_radii(r, knots) for r in physical[1:])
+            # Scaling by the exact volume removes the largest error of the rays: that in the mass.
+            segments.append((physical.ray, np.where(physical.inner > 0, inner, 0), outer, 1 / found))
+        return segments
+
+
+def densities_of(body: Body) -> list[Density]:
+    """Return the physical density of each region."""
+    return [region.density for region in body._regions]

@@ -1,0 +1,123 @@
+"""A solution as a function of physical position: φ = ζ ∘ ξ⁻¹ in the ball, a series outside."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from gplspec.model.mapping import RadialMapping, inverse, physical_gradient, physical_hessian
+from gplspec.spectral.coordinates import dot, length, spread_directions
+from gplspec.spectral.expansion import BallExpansion, Jet, point_functional
+from gplspec.spectral.exterior import ExteriorExpansion, exterior_functional
+from gplspec.spectral.radial import RadialMesh
+
+_CHUNK = 2**17
+# Derivatives within this fraction of the first element come from a fit about the centre.
+_NEAR_CENTER = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    """A referential function ζ, read at physical points through a closed mapping."""
+
+    mapping: RadialMapping
+    zeta: BallExpansion
+
+    def at(self, points: np.ndarray, derivatives: int = 0) -> np.ndarray:
+        """Return φ, its gradient or its Hessian at points (n, 3)."""
+        result = np.empty((len(points), *(3,) * derivatives))
+        for start in range(0, len(points), _CHUNK):
+            chunk, out = points[start : start + _CHUNK], result[start : start + _CHUNK]
+            outside = length(chunk - self.mapping.center) >= self.exterior.radius
+            if outside.any():
+                exterior = self.exterior
+                for _ in range(derivatives):
+                    exterior = exterior.gradient
+                out[outside] = exterior.at(chunk[outside] - self.mapping.center)
+            if not outside.all():
+                out[~outside] = self._in_ball(chunk[~outside], derivatives)
+        return result
+
+    @cached_property
+    def exterior(self) -> ExteriorExpansion:
+        return ExteriorExpansion(float(self.zeta.mesh.edges[-1]), self.zeta.coefficients[-1])
+
+    def _in_ball(self, points: np.ndarray, derivatives: int) -> np.ndarray:
+        radii, directions = self.mapping.locate(points)
+        if derivatives == 0:
+            return self.zeta.at(radii, directions).value
+        central = radii < _NEAR_CENTER * self.zeta.mesh.edges[1]
+        radii = np.where(central, self.zeta.mesh.edges[1], radii)
+        jets = [f.at(radii, directions, derivatives) for f in (self.zeta, self.mapping.radius)]
+        result = (physical_gradient, physical_hessian)[derivatives - 1](jets[0], jets[1], directions)
+        if central.any():
+            fit, samples = self._central
+            result[central] = fit.weights(points[central], derivatives) @ samples
+        return result
+
+    @cached_property
+    def _central(self) -> tuple[CentralFit, np.ndarray]:
+        fit = CentralFit(self.mapping, self.zeta.mesh)
+        samples = self.at(fit.points)
+        return fit, samples - samples.mean()
+
+
+class CentralFit:
+    """Derivatives near the centre, from a least-squares polynomial through values around it.
+
+    The mapping has a conical point there, so the chain rule would divide truncation error by r.
+    """
+
+    _POWERS = np.array([powers for powers in product(range(7), repeat=3) if sum(powers) <= 6])
+
+    def __init__(self, mapping: RadialMapping, mesh: RadialMesh) -> None:
+        directions = spread_directions(400)
+        edge = mapping.radius.at(np.full(len(directions), mesh.edges[1]), directions).value
+        self._center, self._radius = mapping.center, 0.25 * edge.min()
+        offsets = directions * np.resize([0.3, 0.55, 0.75, 0.9, 1.0], len(directions))[:, None]
+        self.points = self._center + self._radius * offsets
+        self._solver = np.linalg.pinv(np.prod(offsets[:, None] ** self._POWERS, axis=-1))
+
+    def weights(self, points: np.ndarray, derivatives: int) -> np.ndarray:
+        """Return the weights of the values at `self.points`, shape (n, 3[, 3], samples)."""
+        offsets, rows = (points - self._center) / self._radius, []
+        for axes in product(range(3), repeat=derivatives):
+            powers, factors = self._POWERS.copy(), np.ones(len(self._POWERS))
+            for axis in axes:
+                factors = factors * powers[:, axis] / self._radius
+                powers[:, axis] = np.maximum(powers[:, axis] - 1, 0)
+            rows.append(factors * np.prod(offsets[:, None] ** powers, axis=-1) @ self._solver)
+        return np.stack(rows, axis=1).reshape(len(points), *(3,) * derivatives, -1)
+
+
+def point_source(
+    mapping: RadialMapping,
+    mesh: RadialMesh,
+    lmax: int,
+    points: np.ndarray,
+    on_value: np.ndarray,
+    on_gradient: np.ndarray,
+) -> np.ndarray:
+    """Return the vector of the functional Σ (w φ + v·∇φ): the transpose of `Potential.at`."""
+    outside = length(points - mapping.center) >= mesh.edges[-1]
+    radii, directions = mapping.locate(points[~outside])
+    weights, vectors = Jet(), on_gradient[~outside]
+    central = (radii < _NEAR_CENTER * mesh.edges[1]) & vectors.any(axis=1)
+    at_center, vectors = vectors[central], np.where(central[:, None], 0.0, vectors)
+    weights.value, weights.radial, weights.tangent = on_value[~outside], 0 * radii, vectors
+    if vectors.any():
+        radius = mapping.radius.at(radii, directions, 1)
+        weights.tangent = vectors * inverse(radius.value)[:, None]
+        weights.radial = (dot(vectors, directions) - dot(weights.tangent, radius.tangent)) / radius.radial
+    source = point_functional(mesh, lmax, radii, directions, weights)
+    if outside.any():
+        offsets = points[outside] - mapping.center
+        source[-1] += exterior_functional(mesh.edges[-1], lmax, offsets, on_value[outside], on_gradient[outside])
+    if central.any():
+        fit = CentralFit(mapping, mesh)
+        on_samples = np.einsum("pi,pis->s", at_center, fit.weights(points[~outside][central], 1))
+        source += point_source(mapping, mesh, lmax, fit.points, on_samples, 0 * fit.points)
+    return source

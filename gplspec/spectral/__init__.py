@@ -1,0 +1,1 @@
+"""Harmonic transforms, radial elements and rotations. Knows no planet."""

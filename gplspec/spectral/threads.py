@@ -1,0 +1,103 @@
+"""One thread count for ducc0, BLAS and the compiled kernels."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+import numba
+import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it can be limited)
+from threadpoolctl import ThreadpoolController
+
+from gplspec.errors import integer
+
+compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+"""Decorator for a kernel: compiled once, cached on disk, and free of the interpreter's lock."""
+
+compiled_bare = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
+"""The same for a kernel that allocates nothing. Not counting references to slices doubles speed."""
+
+inlined = numba.njit(inline="always", fastmath=True, error_model="numpy")
+
+_chosen: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def thread_count() -> int:
+    """Return the threads in force: the chosen number, else OMP_NUM_THREADS, else all cores."""
+    if chosen := _chosen.get():
+        return chosen
+    setting = os.environ.get("OMP_NUM_THREADS", "")
+    if setting.isdigit() and int(setting) > 0:
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while anyone is inside: its idle threads spin against ours."""
+
+    def __init__(self) -> None:
+        self._controller = ThreadpoolController()
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Run a block on this many threads; None keeps the number in force."""
+    token = _chosen.set(thread_count() if threads is None else integer(threads, "threads", 1, 1024))
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _chosen.reset(token)
+
+
+@cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(workers, initializer=_chosen.set, initargs=(1,))
+
+
+def in_parallel(kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """Call `kernel(share, shares, *arguments)` once on each thread, and return the results."""
+    shares = thread_count()
+    if shares == 1:
+        return [kernel(0, 1, *arguments)]
+    pool = _pool(shares - 1, os.getpid())
+    others = [pool.submit(kernel, share, shares, *arguments) for share in range(1, shares)]
+    token = _chosen.set(1)
+    try:
+        first = kernel(0, shares, *arguments)
+    finally:
+        _chosen.reset(token)
+    return [first, *(other.result() for other in others)]
+
+
+def parallel_map(function: Callable[[Any], Any], items: Any) -> list[Any]:
+    """Return `[function(item) for item in items]`, computed with one thread for each item."""
+    items = list(items)
+    if len(items) < 2:
+        return [function(item) for item in items]
+    parts = in_parallel(lambda share, shares: [function(item) for item in items[share::shares]])
+    return [parts[index % len(parts)][index // len(parts)] for index in range(len(items))]
