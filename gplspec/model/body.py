@@ -26,6 +26,7 @@ from gplspec.model.moments import HarmonicMoments, MassProperties, harmonic_mome
 from gplspec.model.regions import Region, ray_segments, region_volume
 from gplspec.model.shape import Shape
 from gplspec.model.smooth import HarmonicShape
+from gplspec.spectral.threads import using_threads
 from gplspec.spectral.grid import sphere_grid
 from gplspec.spectral.harmonics import (
     degrees_and_orders,
@@ -177,19 +178,31 @@ class Body:
 
     @cached_property
     def _mass_properties(self) -> MassProperties:
-        return mass_properties(self._regions, self._center)
+        with using_threads(None):
+            return mass_properties(self._regions, self._center)
 
     def _harmonic_moments(self, lmax: int) -> HarmonicMoments:
         stored = self._stored_moments
         if stored is not None and lmax <= lmax_of(stored.coefficients):
             return HarmonicMoments(stored.radius, resized(stored.coefficients, lmax))
-        return harmonic_moments(self._regions, self._center, lmax)
+        with using_threads(None):
+            return harmonic_moments(self._regions, self._center, lmax)
 
     def _stokes(self, lmax: int, radius: float) -> np.ndarray:
         positive(self.mass, "The mass of a body that has Stokes coefficients")
         moments = self._harmonic_moments(integer(lmax, "lmax", 0, MAX_DEGREE))
         scaled = moments.at_radius(positive(radius, "reference_radius"))
         return to_real(scaled / (2 * degrees_and_orders(lmax)[0] + 1)) / mean_of(scaled)
+
+    def _density_jump(self, index: int, points: np.ndarray) -> np.ndarray:
+        """Return the density just inside an interface less that just outside, at points on it."""
+        around = [region.density for region in self._regions if index in region.within]
+        return sample(self._regions[index].density, points) - sample((*around, 0.0)[0], points)
+
+    def _part_index(self, index: int, name: str) -> int:
+        """Return the number of a layer or inclusion; negative ones count back from the surface."""
+        index = integer(index, name, -len(self.layers), len(self._parts) - 1)
+        return index + len(self.layers) if index < 0 else index
 
     def _linear_mapping(self) -> RadialMapping:
         shapes = [layer.shape for layer in self.layers]

@@ -14,6 +14,7 @@ from gplspec.model.mapping import RadialMapping, jacobian
 from gplspec.model.smooth import HarmonicShape
 from gplspec.spectral.coordinates import dot, latitude_longitude, length, radii_and_directions
 from gplspec.spectral.expansion import BallExpansion
+from gplspec.spectral.threads import parallel_map
 
 Density: TypeAlias = "float | Callable[[np.ndarray], np.ndarray]"
 
@@ -148,6 +149,17 @@ class ScaledAnomaly:
 
 
 @dataclass(frozen=True, eq=False)
+class ShiftedDensity:
+    """A background plus a constant."""
+
+    background: Density
+    offset: float
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return sample(self.background, points) + self.offset
+
+
+@dataclass(frozen=True, eq=False)
 class PaperPattern:
     """The paper's anomaly sin 4φ sin 3θ s²(1 − s), where s is referential radius over `scale`."""
 
@@ -173,8 +185,8 @@ class BlobAnomaly:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         flat = points.reshape(-1, 3)
-        chunks = np.array_split(flat, len(flat) // 4096 + 1)
-        anomaly = [blobs(self.centers, self.width, chunk) @ self.amplitudes for chunk in chunks]
+        chunks = np.array_split(flat, len(flat) // 1024 + 1)
+        anomaly = parallel_map(lambda at: blobs(self.centers, self.width, at) @ self.amplitudes, chunks)
         return sample(self.background, points) + np.concatenate(anomaly).reshape(points.shape[:-1])
 
 

@@ -53,11 +53,14 @@ class Polyhedron(Shape):
     def _sampling_degree(self) -> int:
         return 256
 
+    def _reach(self, origin: np.ndarray) -> float:
+        return float(np.linalg.norm(self.vertices - origin, axis=1).max())
+
     def _is_smooth_about(self, origin: np.ndarray) -> bool:
         return False
 
     def _crossings(self, grid: SphereGrid, origin: np.ndarray) -> Crossings:
-        return Crossings(*cast_rays(self.vertices - origin, self.faces, grid))
+        return Crossings(*cast_rays(self.vertices - origin, self.faces, grid.colatitudes, grid.longitudes))
 
     def _contains(self, points: np.ndarray) -> np.ndarray:
         return winding_numbers(self.vertices, self.faces, points) > 0

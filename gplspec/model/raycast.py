@@ -12,7 +12,6 @@ import math
 import numba
 import numpy as np
 
-from gplspec.spectral.grid import SphereGrid
 from gplspec.spectral.threads import in_parallel
 
 # No fast-math here: a fused multiply-add would break the antisymmetry of the edge test.
@@ -22,10 +21,13 @@ Vector = tuple[float, float, float]
 
 
 def cast_rays(
-    vertices: np.ndarray, faces: np.ndarray, grid: SphereGrid
+    vertices: np.ndarray, faces: np.ndarray, colatitudes: np.ndarray, longitudes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the ray, radius and sign of each crossing of a grid's rays from the origin."""
-    parts = in_parallel(_cast, vertices, faces, grid.colatitudes, grid.longitudes)
+    """Return the ray, radius and sign of each crossing of a grid's rays from the origin.
+
+    The colatitudes increase, and the longitudes are evenly spaced from 0; both are in radians.
+    """
+    parts = in_parallel(_cast, vertices, faces, colatitudes, longitudes)
     rays, radii, signs = np.concatenate(parts).T
     return rays.astype(int), radii, signs.astype(int)
 

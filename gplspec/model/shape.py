@@ -161,6 +161,11 @@ class Shape(ABC):
         near = np.linalg.norm(self.centroid) <= 0.3 * self.equivalent_radius
         return np.zeros(3) if near else self.centroid
 
+    def _reach(self, origin: np.ndarray) -> float:
+        """Return the distance of the farthest point."""
+        points = self._surface_quadrature(self._sampling_degree)[0]
+        return float(np.linalg.norm(points - origin, axis=1).max())
+
     def _outer_radii(self, grid: SphereGrid, origin: np.ndarray) -> np.ndarray:
         """Return the last crossing on each ray, or 0 where a ray misses."""
         crossings, radii = self._crossings(grid, origin), np.zeros(grid.size)

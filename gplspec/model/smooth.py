@@ -13,7 +13,7 @@ from gplspec.errors import InputError
 from gplspec.model.polyhedron import Polyhedron, sphere_mesh
 from gplspec.model.shape import Crossings, Shape, VolumeMoments
 from gplspec.spectral.coordinates import describe_direction, dot, length, radii_and_directions
-from gplspec.spectral.grid import SphereGrid, sphere_grid
+from gplspec.spectral.grid import SphereGrid, sphere_grid, surface_gradient
 from gplspec.spectral.harmonics import constant, lmax_of, resized
 from gplspec.spectral.scattered import evaluate
 
@@ -25,6 +25,10 @@ class SmoothShape(Shape):
 
     @abstractmethod
     def _radii(self, directions: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _normals(self, directions: np.ndarray) -> np.ndarray:
+        """Return outward vectors, of any length, where rays from the centre meet the surface."""
 
     def _contains(self, points: np.ndarray) -> np.ndarray:
         radii, directions = radii_and_directions(points - self.center)
@@ -54,6 +58,9 @@ class Ellipsoid(SmoothShape):
 
     def _radii(self, directions: np.ndarray) -> np.ndarray:
         return 1 / length(directions / self.semi_axes)
+
+    def _normals(self, directions: np.ndarray) -> np.ndarray:
+        return directions / self.semi_axes**2
 
     def _is_smooth_about(self, origin: np.ndarray) -> bool:
         return bool(length((origin - self.center) / self.semi_axes) < 0.9)
@@ -128,6 +135,10 @@ class HarmonicShape(SmoothShape):
 
     def _radii(self, directions: np.ndarray) -> np.ndarray:
         return evaluate(self.coefficients, directions)
+
+    def _normals(self, directions: np.ndarray) -> np.ndarray:
+        slopes = evaluate(surface_gradient(self.coefficients), directions).T
+        return self._radii(directions)[:, None] * directions - slopes
 
     def _is_smooth_about(self, origin: np.ndarray) -> bool:
         offset = length(origin - self.center)

@@ -34,7 +34,11 @@ METHODS = ("auto", "conforming", "nonconforming")
 # radius, and if |∇₁R| / R stays under the first slope. Else the mapping follows a smoothed copy.
 _NEGLIGIBLE_RELIEF = 2e-5
 _STEEPEST_EXACT = 2.0
-_STEEPEST_SMOOTHED = 1.0
+_STEEPEST_SMOOTHED = 1.3
+# A mapping to a copy smoother than this gains less than its iterations cost.
+_LEAST_USEFUL_DEGREE = 6
+# The width of an element that a surface cuts, in units of radius / lmax.
+_CUT_WIDTH = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +119,10 @@ def discretize(
         reliefs = [_relief(layer.shape, body._center, lmax) for layer in body.layers]
         smooth = all(relief.can_conform for relief in reliefs) and not body.inclusions
         conforming = method == "conforming" or (method == "auto" and smooth)
-        interior = _conforming(body, reliefs) if conforming else _smoothed(body, reliefs, lmax)
+        if conforming:
+            interior = RadialMapping.through(body._center, _surfaces(body, reliefs, body._center))
+        else:
+            interior = _smoothed(body, reliefs, lmax)
         omitted = max(relief.omitted for relief in reliefs) if conforming else 0.0
     else:
         given = body._given_mapping
@@ -126,11 +133,19 @@ def discretize(
     mapping.require_invertible(lmax)
     if order is None:
         order = _default_order(mapping, lmax) if conforming else 8
+    order = integer(order, "order", 2, 24)
     if elements is None:
-        edges = graded_edges(mapping.edges, _features(body, mapping, conforming, lmax))
+        edges = graded_edges(mapping.edges, _features(body, mapping, conforming, lmax), 1.5 if order <= 8 else 1.0)
     else:
         edges = uniform_edges(mapping.edges, mapping.edges[-2] / integer(elements, "elements", 1, 1000))
-    return Discretization(mapping, RadialMesh(edges, integer(order, "order", 2, 24)), lmax, conforming, omitted)
+    return Discretization(mapping, RadialMesh(edges, order), lmax, conforming, omitted)
+
+
+def interface_surfaces(body: Body, center: np.ndarray, lmax: int) -> tuple[np.ndarray, float]:
+    """Return the coefficients of each layer's radius about a point, and the relief left out."""
+    reliefs = [_relief(layer.shape, center, lmax) for layer in body.layers]
+    surfaces = [resized(surface, lmax) for surface in _surfaces(body, reliefs, center)]
+    return np.stack(surfaces), max(relief.omitted for relief in reliefs)
 
 
 def _omitted(coefficients: np.ndarray, lmax: int) -> float:
@@ -158,18 +173,18 @@ def _relief(shape: Shape, center: np.ndarray, lmax: int) -> _Relief:
     return _Relief(kept, misfit / float(mean_of(kept)), False)
 
 
-def _conforming(body: Body, reliefs: list[_Relief]) -> RadialMapping:
+def _surfaces(body: Body, reliefs: list[_Relief], center: np.ndarray) -> list[np.ndarray]:
     mend = 'Use method "auto" or "nonconforming".'
     if body.inclusions:
         raise InputError(f"No radial mapping can conform to inclusions. {mend}")
     surfaces, grid = [], sphere_grid(64)
     for index, (layer, relief) in enumerate(zip(body.layers, reliefs, strict=True)):
-        smooth = layer.shape._is_smooth_about(body._center)
-        folded = not smooth and len(layer.shape._crossings(grid, body._center).ray) > grid.size
+        smooth = layer.shape._is_smooth_about(center)
+        folded = not smooth and len(layer.shape._crossings(grid, center).ray) > grid.size
         if relief.coefficients is None or folded:
             raise InputError(f"layers[{index}] is not star-shaped about the centre. {mend}")
         surfaces.append(relief.coefficients)
-    return RadialMapping.through(body._center, surfaces)
+    return surfaces
 
 
 def _smoothed(body: Body, reliefs: list[_Relief], lmax: int) -> RadialMapping:
@@ -185,14 +200,14 @@ def _smoothed(body: Body, reliefs: list[_Relief], lmax: int) -> RadialMapping:
                 continue
         surfaces.insert(0, surface)
     if not surfaces:
-        surfaces = [constant(body.surface._outer_radii(grid, body._center).max() or body.surface.equivalent_radius)]
+        surfaces = [constant(body.surface.equivalent_radius)]
     return RadialMapping.through(body._center, surfaces)
 
 
 def _gentle(coefficients: np.ndarray, lmax: int) -> np.ndarray:
     """Return the least smoothed copy of a surface whose slopes the solver copes with."""
     degree = lmax // 2
-    while degree > 0:
+    while degree >= _LEAST_USEFUL_DEGREE:
         taper = np.cos(np.pi / 2 * (degrees_and_orders(degree)[0] / (degree + 1)) ** 2)
         smoothed = resized(coefficients, degree) * taper
         if _steepest(smoothed, 2 * degree + 8) < _STEEPEST_SMOOTHED:
@@ -207,12 +222,11 @@ def _ball_radius(
     radius, grid = interior.edges[-1], sphere_grid(max(lmax, 64))
     reach = max(grid.synthesize(interior.surfaces[-1]).max(), radius)
     if not conforming:
-        farthest = length(body.surface._triangulated().vertices - body._center).max()
-        reach = max(reach, farthest)
+        reach = max(reach, body.surface._reach(body._center))
     if given is None:
         # A gentle taper saves iterations, and leaves room for a perturbed surface.
         relief = grid.synthesize(interior.surfaces[-1]).max() - radius
-        return float(max(1.4 * reach, radius + 4 * relief))
+        return float(max(1.4 * reach, radius + 3.5 * relief))
     if positive(given, "ball_radius") <= reach * (1 + 1e-6):
         raise InputError(
             f"ball_radius is {given:g} m, but the ball must enclose the body, which reaches "
@@ -242,5 +256,5 @@ def _features(body: Body, mapping: RadialMapping, conforming: bool, lmax: int) -
         # The kink at a surface that cuts elements is resolved as finely in radius as in angle.
         if np.ptp(radii) > 1e-9 * radii.max() or np.abs(mapping.edges / radii.max() - 1).min() > 1e-9:
             typical = math.sqrt(np.mean(radii**2))
-            features.append(Feature(radii.min(), radii.max(), 6 * typical / max(lmax, 16)))
+            features.append(Feature(radii.min(), radii.max(), _CUT_WIDTH * typical / max(lmax, 16)))
     return features

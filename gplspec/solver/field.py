@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gplspec.errors import as_points
 from gplspec.model.body import Body
+from gplspec.model.mapping_view import Mapping
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.load import RayQuadrature
 from gplspec.solver.potential import Potential
@@ -55,12 +56,13 @@ class Field:
     iterations : int
         Of conjugate gradients; 0 if the mapping is the identity, which is solved directly.
     residual : float
-        ‖f − Aζ‖ / ‖f‖, recomputed from the final ζ.
+        ‖f − Aζ‖ / ‖f‖, recomputed from the final ζ. Where round-off keeps that above the tolerance,
+        as in very thin layers, it is measured in the norm of the preconditioner.
     """
 
     def __init__(self, body: Body, setup: Setup, solution: Solution, tolerance: float) -> None:
         self.body, self.iterations, self.residual = body, solution.iterations, solution.residual
-        self._setup, self._tolerance = setup, tolerance
+        self._setup, self._tolerance, self._first_order = setup, tolerance, False
         self._potential = setup.potential(solution.coefficients)
 
     def __repr__(self) -> str:
@@ -92,6 +94,11 @@ class Field:
     def power_spectrum(self, lmax: int = 10, reference_radius: float | None = None) -> np.ndarray:
         """Return Σₘ (C² + S²) of the Stokes coefficients for each degree."""
         return np.sum(self.stokes(lmax, reference_radius).coeffs ** 2, axis=(0, 2))
+
+    @property
+    def mapping(self) -> Mapping:
+        """The mapping ξ from the reference ball. The referential potential is φ(ξ(x))."""
+        return Mapping(self._setup.discretization.mapping)
 
     @property
     def lmax(self) -> int:

@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# How fast elements grow with distance from a feature.
-_GROWTH = 1.0
 # The widest element outside a layer, over its radius: the potential falls as 1/r there.
-_WIDEST = 0.75
+_WIDEST = 0.6
 
 
 class Feature(NamedTuple):
@@ -32,8 +30,8 @@ def uniform_edges(knots: np.ndarray, width: float) -> np.ndarray:
     return np.concatenate([knots[:1], *parts])
 
 
-def graded_edges(knots: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
-    """Return edges that include the knots, and whose spacing grows away from the features."""
+def graded_edges(knots: np.ndarray, features: Sequence[Feature], growth: float) -> np.ndarray:
+    """Return edges that include the knots, and widen by `growth` times the distance to a feature."""
     edges = [knots[:1]]
     for inner, outer in pairwise(knots):
         radii = np.linspace(inner, outer, 2049)
@@ -41,7 +39,7 @@ def graded_edges(knots: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
         wanted = _WIDEST * middles if inner > 0 else np.full(len(middles), outer)
         for low, high, width in features:
             distance = np.maximum(np.maximum(low - middles, middles - high), 0)
-            wanted = np.minimum(wanted, width + _GROWTH * distance)
+            wanted = np.minimum(wanted, width + growth * distance)
         filled = np.append(0, np.cumsum(np.diff(radii) / wanted))
         steps = np.linspace(0, filled[-1], math.ceil(filled[-1] - 1e-6) + 1)[1:-1]
         edges += [np.interp(steps, filled, radii), np.array([outer])]

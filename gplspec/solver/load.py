@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,21 @@ class RayQuadrature:
                 masses.append((cell, density * cell.weights * stretch * radius**2))
             self.add(load, element, masses)
         return load
+
+    def integrals(
+        self, zeta: np.ndarray, like: Sequence[Density], functions: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """Return ∫ ζ f dV for functions (..., 3) → (..., k), on the points that `load(like)` uses."""
+        mesh, total = self.discretization.mesh, np.zeros(1)
+        for element in range(mesh.element_count):
+            nodal = self.grid.synthesize(zeta[mesh.nodes_of(element)]) * self.grid.weights
+            for cell in self.cells(element, like):
+                radius, stretch = self.along(self.knots, element, cell)
+                values = np.sum(mesh.element.basis(cell.positions) * nodal[:, cell.rays].T, axis=-1)
+                weights = values * cell.weights * stretch * radius**2
+                for row, points in zip(weights, self.points(radius, cell), strict=True):
+                    total = total + row @ functions(points)
+        return total
 
     def empty(self) -> np.ndarray:
         shape = self.discretization.mesh.node_count, coefficient_count(self.discretization.lmax)

@@ -8,15 +8,15 @@ from itertools import product
 
 import numpy as np
 
-from gplspec.model.mapping import RadialMapping, inverse, physical_gradient, physical_hessian
-from gplspec.spectral.coordinates import dot, length, spread_directions
-from gplspec.spectral.expansion import BallExpansion, Jet, point_functional
-from gplspec.spectral.exterior import ExteriorExpansion, exterior_functional
+from gplspec.model.mapping import RadialMapping, physical_gradient, physical_hessian
+from gplspec.spectral.coordinates import length, spread_directions
+from gplspec.spectral.expansion import BallExpansion
+from gplspec.spectral.exterior import ExteriorExpansion
 from gplspec.spectral.radial import RadialMesh
 
 _CHUNK = 2**17
 # Derivatives within this fraction of the first element come from a fit about the centre.
-_NEAR_CENTER = 0.03
+NEAR_CENTER = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Potential:
         radii, directions = self.mapping.locate(points)
         if derivatives == 0:
             return self.zeta.at(radii, directions).value
-        central = radii < _NEAR_CENTER * self.zeta.mesh.edges[1]
+        central = radii < NEAR_CENTER * self.zeta.mesh.edges[1]
         radii = np.where(central, self.zeta.mesh.edges[1], radii)
         jets = [f.at(radii, directions, derivatives) for f in (self.zeta, self.mapping.radius)]
         result = (physical_gradient, physical_hessian)[derivatives - 1](jets[0], jets[1], directions)
@@ -91,33 +91,3 @@ class CentralFit:
                 powers[:, axis] = np.maximum(powers[:, axis] - 1, 0)
             rows.append(factors * np.prod(offsets[:, None] ** powers, axis=-1) @ self._solver)
         return np.stack(rows, axis=1).reshape(len(points), *(3,) * derivatives, -1)
-
-
-def point_source(
-    mapping: RadialMapping,
-    mesh: RadialMesh,
-    lmax: int,
-    points: np.ndarray,
-    on_value: np.ndarray,
-    on_gradient: np.ndarray,
-) -> np.ndarray:
-    """Return the vector of the functional Σ (w φ + v·∇φ): the transpose of `Potential.at`."""
-    outside = length(points - mapping.center) >= mesh.edges[-1]
-    radii, directions = mapping.locate(points[~outside])
-    weights, vectors = Jet(), on_gradient[~outside]
-    central = (radii < _NEAR_CENTER * mesh.edges[1]) & vectors.any(axis=1)
-    at_center, vectors = vectors[central], np.where(central[:, None], 0.0, vectors)
-    weights.value, weights.radial, weights.tangent = on_value[~outside], 0 * radii, vectors
-    if vectors.any():
-        radius = mapping.radius.at(radii, directions, 1)
-        weights.tangent = vectors * inverse(radius.value)[:, None]
-        weights.radial = (dot(vectors, directions) - dot(weights.tangent, radius.tangent)) / radius.radial
-    source = point_functional(mesh, lmax, radii, directions, weights)
-    if outside.any():
-        offsets = points[outside] - mapping.center
-        source[-1] += exterior_functional(mesh.edges[-1], lmax, offsets, on_value[outside], on_gradient[outside])
-    if central.any():
-        fit = CentralFit(mapping, mesh)
-        on_samples = np.einsum("pi,pis->s", at_center, fit.weights(points[~outside][central], 1))
-        source += point_source(mapping, mesh, lmax, fit.points, on_samples, 0 * fit.points)
-    return source

@@ -146,6 +146,12 @@ def solve_on(
         guess = initial._potential.zeta.resampled(discretization.mesh, discretization.lmax).coefficients
     load = setup.quadrature.load(densities_of(body))
     field = Field(body, setup, system.solve(load, tolerance, guess, max_iterations), tolerance)
+    warn_if_coarse(field)
+    return field
+
+
+def warn_if_coarse(field: Field) -> None:
+    """Warn of a large truncation error."""
     potential, acceleration, limited_by = field._truncation
     if potential > _COARSE_POTENTIAL or acceleration > _COARSE_ACCELERATION:
         mend = f"Raise lmax from {field.lmax}." if limited_by == "lmax" else "Raise order or elements."
@@ -153,6 +159,5 @@ def solve_on(
             f"The solution is under-resolved: errors of about {potential:.0e} in the potential and "
             f"{acceleration:.0e} in the acceleration, set by {limited_by}. {mend}",
             ResolutionWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
-    return field

@@ -13,18 +13,19 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
 from gplspec.errors import ConvergenceError, InputError, integer, positive
 from gplspec.limits import require_memory
+from gplspec.solver.conjugate_gradients import ConjugateGradients
 from gplspec.solver.discretization import Discretization
-from gplspec.solver.operator import PoissonOperator, to_coefficients, to_vector
+from gplspec.solver.operator import PoissonOperator
+from gplspec.solver.vectors import aligned_copy, aligned_zeros, to_coefficients, to_vector
 from gplspec.solver.preconditioner import SphericalOperator
 from gplspec.spectral.harmonics import coefficient_count
 
 MAX_ITERATIONS = 1000
 # The most that one correction in single precision is asked to gain.
-_SINGLE_GAIN = 2e-5
+_SINGLE_GAIN = 7e-5
 
 
 class Solution(NamedTuple):
@@ -57,7 +58,6 @@ class PoissonSystem:
         self.discretization = discretization
         self._spherical = SphericalOperator(discretization)
         self._operator = self._spherical if self._is_direct else PoissonOperator(discretization)
-        self._weights = self._spherical.residual_weights
 
     def solve(
         self,
@@ -72,61 +72,45 @@ class PoissonSystem:
         integer(max_iterations, "max_iterations", 1)
         f = to_vector(load)
         f /= self.discretization.body_radius
-        size = self._norm(f)
+        size = float(np.linalg.norm(f.ravel()))
         if size == 0:
             return Solution(np.zeros_like(load), 0, 0.0)
-        x = np.zeros_like(f) if initial is None else to_vector(initial)
-        r = f.copy() if initial is None else self._residual(f, x, np.empty_like(f))
-        residual, iterations, dtype = self._norm(r) / size, 0, np.float32
+        # Scaled so, the squares of the smallest residuals stay within single precision.
+        f /= size
+        x = aligned_zeros(f.shape, float) if initial is None else to_vector(initial / size)
+        r = aligned_copy(f, float)
+        residual = 1.0 if initial is None else self._renew(r, f, x)
+        iterations, search = 0, None
         with _progress(tolerance) as show:
             while not residual <= tolerance:
+                single = not self._is_direct and (search is None or search.dtype is np.float32)
                 if self._is_direct:
-                    x += self._spherical.solve(r)
+                    x += self._spherical.solve(r, r)
                 else:
-                    gain = max(0.5 * tolerance / residual, _SINGLE_GAIN if dtype is np.float32 else 0)
-                    r /= residual * size
-                    steps = self._conjugate_gradients(r.astype(dtype), gain, max_iterations - iterations)
-                    for correction, gained in steps:  # noqa: B007
-                        iterations += 1
-                        show(residual * gained)
-                    x += np.multiply(correction, residual * size, out=r, dtype=float)
-                before, residual = residual, self._norm(self._residual(f, x, r)) / size
-                stalled = not residual < 0.5 * before
-                if not residual <= tolerance and (
-                    iterations >= max_iterations or (stalled and dtype is np.float64)
-                ):
+                    search = search or self._search(f, np.float32)
+                    goal = max(0.8 * tolerance, _SINGLE_GAIN * residual) if single else tolerance / 10
+                    iterations += search.improve(x, r, goal, max_iterations - iterations, show)
+                before, residual = residual, self._renew(r, f, x)
+                stalled = not residual <= max(0.5 * before, tolerance)
+                if stalled:
+                    # Thin elements magnify the rounding of ζ itself. The dual norm does not.
+                    dual = self._spherical.dual_norm(r) / self._spherical.dual_norm(f)
+                    residual = dual if dual <= tolerance else residual
+                if residual <= tolerance:
+                    break
+                if (stalled and not single) or iterations >= max_iterations:
                     raise ConvergenceError(_failure(residual, tolerance, iterations, max_iterations))
-                if not residual < 0.1 * before:
-                    dtype = np.float64
-        return Solution(to_coefficients(x), iterations, residual)
+                if stalled:
+                    search = self._search(f, np.float64)
+        x *= size
+        return Solution(to_coefficients(x, self.discretization.lmax), iterations, residual)
 
-    def _norm(self, vector: np.ndarray) -> float:
-        rows = vector.reshape(-1, vector.shape[-1])
-        return math.sqrt(np.einsum("in,in->n", rows, rows) @ self._weights**2)
+    def _search(self, like: np.ndarray, dtype: type) -> ConjugateGradients:
+        return ConjugateGradients(self._operator.apply, self._spherical.solve, like.shape, dtype)
 
-    def _residual(self, f: np.ndarray, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        return np.subtract(f, self._operator.apply(x, out), out=out)
-
-    def _conjugate_gradients(
-        self, r: np.ndarray, gain: float, most: int
-    ) -> Iterator[tuple[np.ndarray, float]]:
-        """Yield the iterates for a right-hand side of norm 1, until the residual is `gain`."""
-        axpy, dot = get_blas_funcs(("axpy", "dot"), dtype=r.dtype)
-        x, work = np.zeros_like(r), np.empty_like(r)
-        direction, last = np.zeros_like(r), math.inf
-        for _ in range(most):
-            self._spherical.precondition(r, work)
-            energy = dot(r.ravel(), work.ravel())
-            axpy(direction.ravel(), work.ravel(), a=energy / last)
-            direction, work, last = work, direction, energy
-            self._operator.apply(direction, work)
-            step = energy / dot(direction.ravel(), work.ravel())
-            axpy(direction.ravel(), x.ravel(), a=step)
-            axpy(work.ravel(), r.ravel(), a=-step)
-            size = math.sqrt(dot(r.ravel(), r.ravel())) if self._weights.min() == 1 else self._norm(r)
-            yield x, size
-            if not size > gain:
-                return
+    def _renew(self, r: np.ndarray, f: np.ndarray, x: np.ndarray) -> float:
+        """Set r to f − A x, and return its norm."""
+        return float(np.linalg.norm(np.subtract(f, self._operator.apply(x, r), out=r).ravel()))
 
 
 def _failure(residual: float, tolerance: float, iterations: int, most: int) -> str:

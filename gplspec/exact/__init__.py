@@ -1,0 +1,1 @@
+"""Closed forms and independent integrals. Never imports the solver."""

@@ -1,0 +1,1 @@
+"""Perturbations, observables, kernels and inversion."""

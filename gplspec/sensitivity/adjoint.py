@@ -1,0 +1,174 @@
+"""Sensitivity kernels, from one adjoint solve: A χ = −∂Q/∂ζ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gplspec.errors import InputError, as_points, one_of
+from gplspec.model.body import Body
+from gplspec.model.densities import Density
+from gplspec.model.polyhedron import Polyhedron
+from gplspec.sensitivity.change import Change, change_of
+from gplspec.sensitivity.displacement import (
+    Displacement,
+    RadialDisplacement,
+    element_frames,
+    point_frame,
+)
+from gplspec.sensitivity.observables import Observable
+from gplspec.solver.field import Field
+from gplspec.solver.load import FOUR_PI_G, densities_of
+from gplspec.solver.sources import PointWeights, as_evaluated, source_vector
+from gplspec.solver.system import Solution
+from gplspec.spectral.coordinates import dot, length, outer
+from gplspec.spectral.harmonics import inner_product
+from gplspec.spectral.threads import using_threads
+
+
+def kernels(field: Field, observable: Observable, *, tolerance: float = 1e-12) -> Kernels:
+    """Return the sensitivity of an observable to the density and the shapes of a solved body."""
+    if type(field) is not Field or not isinstance(observable, Observable):
+        raise InputError(f"kernels needs a solved Field and an Observable; got {field!r}, {observable!r}.")
+    with using_threads(field._setup.threads):
+        weights = as_evaluated(field._setup.discretization, observable._weights(field))
+        source = source_vector(field._setup.discretization, weights)
+        adjoint = field._setup.system.solve(-source, tolerance)
+        return Kernels(field, adjoint, weights, observable.value(field), observable.units)
+
+
+class Kernels:
+    """The first-order change of an observable Q. Units are SI, with Q in the observable's own.
+
+    In reduced form, δQ = ∫ K δϱ dV + Σ ∮ K_Σ δh dS, where δh is each interface's outward shift.
+    In the paper's full form, δQ = ∫ [K_ρ δρ + K_ξ·δξ + K_F : δF] dV over the reference ball.
+
+    Attributes
+    ----------
+    value, units
+        Of the observable.
+    iterations, residual
+        Of the adjoint solve.
+    """
+
+    def __init__(
+        self, field: Field, adjoint: Solution, weights: PointWeights, value: float, units: str
+    ) -> None:
+        self.field, self.value, self.units = field, value, units
+        self.iterations, self.residual = adjoint.iterations, adjoint.residual
+        self._chi, self._weights = Field(field.body, field._setup, adjoint, 0.0), weights
+
+    def density(self, points: ArrayLike, frame: str = "physical") -> np.ndarray:
+        """Return K = K_ρ = 4πGχ in Q per kg, at physical or at "referential" points."""
+        return FOUR_PI_G * self._chi.potential(self._physical(points, frame))
+
+    def interface(self, points: ArrayLike, index: int = -1) -> np.ndarray:
+        """Return K_Σ = (ϱ inside − ϱ outside) K in Q per m³, at physical points on an interface.
+
+        `index` counts the layers and then the inclusions; −1 is the surface.
+        """
+        body, array = self.field.body, as_points(points)
+        return body._density_jump(body._part_index(index, "index"), array) * self.density(array)
+
+    def vertices(self, index: int = -1) -> np.ndarray:
+        """Return ∂Q/∂vertex in Q per m for an interface that is a mesh, shaped as its vertices."""
+        shape = self.field.body._parts[self.field.body._part_index(index, "index")].shape
+        if not isinstance(shape, Polyhedron):
+            raise InputError(f"Interface {index} has no vertices: it is {shape!r}.")
+        result, areas, centers = np.zeros_like(shape.vertices), shape._area_vectors, shape._face_centers
+        # The three-point rule: each point lies halfway from the centre to a corner.
+        at = [self.interface((centers + shape.vertices[corner]) / 2, index) for corner in shape.faces.T]
+        for corner, nearest in zip(shape.faces.T, at, strict=True):
+            np.add.at(result, corner, areas * ((sum(at) + 3 * nearest) / 18)[:, None])
+        return result
+
+    def deformation(self, points: ArrayLike, frame: str = "physical") -> np.ndarray:
+        """Return the tensor kernel in Q per m³, shape (..., 3, 3).
+
+        At "referential" points it is K_F, which multiplies δF. At physical points it is
+        K_F Fᵀ / J, which multiplies the physical gradient of the displacement.
+        """
+        physical = self._physical(points, frame)
+        stress = _stress(self.field.acceleration(physical), self._chi.acceleration(physical))
+        if frame == "physical":
+            return stress
+        gradient = self.field.mapping.deformation_gradient(points)
+        cofactor = np.linalg.det(gradient)[..., None, None] * np.linalg.inv(gradient)
+        return stress @ np.swapaxes(cofactor, -1, -2)
+
+    def displacement(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return K_ξ, which is concentrated at the observable's points inside the ball.
+
+        A fixed physical point slides through the reference body when the mapping changes. With u
+        the displacement, that adds Σ (vector·u + tensor : ∇u) to δQ. The three results are the
+        physical points, the vectors, and the tensors, which only accelerations have.
+        """
+        discretization = self.field._setup.discretization
+        inside = length(self._weights.points - discretization.mapping.center) < discretization.ball_radius
+        points, on_value, on_gradient = (array[inside] for array in self._weights)
+        g, chosen = self.field.acceleration(points), on_gradient.any(axis=1)
+        vectors = on_value[:, None] * g
+        tides = self.field.gradient_tensor(points[chosen])
+        vectors[chosen] += np.einsum("pij,pj->pi", tides, on_gradient[chosen])
+        return points, vectors, outer(g, on_gradient)
+
+    def predict(
+        self,
+        other_body: Body | None = None,
+        *,
+        displacement: Callable[[np.ndarray], np.ndarray] | None = None,
+        referential_density: Density | None = None,
+        form: str = "full",
+    ) -> float:
+        """Return δQ to first order, for a change given as to `perturb`.
+
+        The "full" form is the exact derivative of the discrete solution. The "reduced" form,
+        which needs `other_body`, agrees with it to the truncation error.
+        """
+        one_of(form, "form", ("full", "reduced"))
+        with using_threads(self.field._setup.threads):
+            change = change_of(self.field, other_body, displacement, referential_density)
+            if form == "reduced" and change.displacement is not None:
+                return self._reduced(change, other_body)
+            total = -inner_product(self._chi._zeta, change.mass_load)
+            if change.displacement is not None:
+                total += self._through_deformation(change.displacement)
+                total += self._through_sliding(change.displacement)
+            return total
+
+    def _through_deformation(self, displacement: Displacement) -> float:
+        discretization, total = self.field._setup.discretization, 0.0
+        for weights, frame in zip(discretization.mesh.element_weights, element_frames(discretization), strict=True):
+            gradients = (frame.gradient(f._potential.zeta) for f in (self.field, self._chi))
+            work = np.einsum("...ij,...ij->...", _stress(*gradients), displacement.at(frame)[1])
+            total += weights @ (work * frame.radius.value**2 * frame.radius.radial) @ discretization.grid.weights
+        return float(total)
+
+    def _through_sliding(self, displacement: Displacement) -> float:
+        points, vectors, tensors = self.displacement()
+        shift, strain = displacement.at(point_frame(self.field._setup.discretization, points))
+        return float(np.sum(vectors * shift) + np.sum(tensors * strain))
+
+    def _reduced(self, change: Change, other: Body | None) -> float:
+        if other is None or not isinstance(change.displacement, RadialDisplacement):
+            raise InputError('The "reduced" form needs other_body.')
+        setup, body = self.field._setup, self.field.body
+        load = setup.quadrature.load(densities_of(other)) - setup.quadrature.load(densities_of(body))
+        total, mapping = -inner_product(self._chi._zeta, load), setup.discretization.mapping
+        grid, shifts = setup.discretization.grid, change.displacement.change
+        for index, radius in enumerate(grid.synthesize(mapping.surfaces[1:-1])):
+            shift = grid.synthesize(shifts.coefficients[(index + 1) * shifts.mesh.order])
+            kernel = self.interface(mapping.center + radius[:, None] * grid.directions, index)
+            total += float(grid.weights @ (kernel * shift * radius**2))
+        return total
+
+    def _physical(self, points: ArrayLike, frame: str) -> ArrayLike:
+        referential = one_of(frame, "frame", ("physical", "referential")) == "referential"
+        return self.field.mapping(points) if referential else points
+
+
+def _stress(g: np.ndarray, adjoint: np.ndarray) -> np.ndarray:
+    """Return K_F Fᵀ / J from the physical gradients of ζ and χ."""
+    return dot(g, adjoint)[..., None, None] * np.eye(3) - outer(g, adjoint) - outer(adjoint, g)

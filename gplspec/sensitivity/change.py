@@ -1,0 +1,103 @@
+"""How one model differs from a solved one: a displacement, and the load of the change in ρ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gplspec.errors import InputError, finite
+from gplspec.model.body import Body
+from gplspec.model.densities import Density, sample
+from gplspec.model.mapping import RadialMapping
+from gplspec.sensitivity.displacement import Displacement, RadialDisplacement, VectorDisplacement
+from gplspec.solver.discretization import Discretization, interface_surfaces
+from gplspec.solver.field import Field
+from gplspec.solver.load import RayQuadrature, densities_of
+from gplspec.spectral.expansion import BallExpansion
+from gplspec.spectral.harmonics import resized, trimmed
+from gplspec.spectral.radial import RadialMesh
+
+
+class Change(NamedTuple):
+    """`mass_load` is −4πG ∫ δρ χ̄ dV, and `discretization` is that of the changed model."""
+
+    mass_load: np.ndarray
+    displacement: Displacement | None
+    discretization: Discretization
+
+
+def change_of(
+    field: Field,
+    other: Body | None,
+    displacement: Callable | None,
+    referential_density: Density | None,
+) -> Change:
+    """Return the change to another body, or the one that δξ and δρ describe."""
+    if not isinstance(field, Field):
+        raise InputError(f"Start from a Field, as solve returns; got {field!r}.")
+    if (other is None) == (displacement is None and referential_density is None):
+        raise InputError("Give either another body, or a displacement and/or referential_density.")
+    if other is None:
+        return _given_change(field, displacement, referential_density)
+    if not isinstance(other, Body):
+        raise InputError(f"The other model must be a Body; got {other!r}.")
+    alike = len(other.layers) == len(field.body.layers) and not other.inclusions
+    if field._setup.discretization.conforming and alike:
+        return _moved_interfaces(field, other)
+    return _moved_mass(field, other)
+
+
+def _given_change(field: Field, displacement: Callable | None, density: Density | None) -> Change:
+    discretization, quadrature = field._setup.discretization, field._setup.quadrature
+    if not discretization.conforming:
+        raise InputError("A nonconforming solve has no reference body to deform: give other_body.")
+    load, mesh = quadrature.empty(), discretization.mesh
+    if density is not None:
+        change = density if callable(density) else finite(density, "referential_density")
+        for element in range(mesh.element_count):
+            for cell in quadrature.cells(element, [change] * len(field.body.layers)):
+                radii = mesh.edges[element] + mesh.widths[element] * cell.positions
+                masses = sample(change, quadrature.points(radii, cell)) * cell.weights * radii**2
+                quadrature.add(load, element, [(cell, masses)])
+    moved = None if displacement is None else VectorDisplacement.sampled(discretization, displacement)
+    return Change(load, moved, discretization)
+
+
+def _moved_mass(field: Field, other: Body) -> Change:
+    """Keep the mapping, and take the difference of two loads along the same rays."""
+    base = field._setup.discretization
+    rays = replace(base, conforming=False, omitted_relief=0.0)
+    before = RayQuadrature(rays, field.body) if base.conforming else field._setup.quadrature
+    load = RayQuadrature(rays, other).load(densities_of(other)) - before.load(densities_of(field.body))
+    return Change(load, None, rays)
+
+
+def _moved_interfaces(field: Field, other: Body) -> Change:
+    """Carry the reference spheres onto the other body's interfaces, linearly in r between them."""
+    discretization, quadrature = field._setup.discretization, field._setup.quadrature
+    mapping, lmax = discretization.mapping, discretization.lmax
+    surfaces, omitted = interface_surfaces(other, mapping.center, lmax)
+    shifts = np.pad(surfaces - resized(mapping.surfaces[1:-1], lmax), ((1, 1), (0, 0)))
+    change = BallExpansion(RadialMesh(mapping.edges, 1), shifts).resampled(mapping.radius.mesh, lmax)
+    knots = trimmed(resized(mapping.radius.coefficients, lmax) + change.coefficients, 1e-15)
+    moved = RadialMapping(mapping.center, BallExpansion(change.mesh, knots))
+
+    before, after = densities_of(field.body), densities_of(other)
+    # Sampled as finely as the finer of the two needs, and even where the first has no mass.
+    like = [old if callable(old) else new if callable(new) else 1.0 for old, new in zip(before, after, strict=True)]
+    load, shift_knots = quadrature.empty(), quadrature.grid.synthesize(change.coefficients)
+    for element in range(discretization.mesh.element_count):
+        for cell in quadrature.cells(element, like):
+            radius, stretch = quadrature.along(quadrature.knots, element, cell)
+            shift, shift_r = quadrature.along(shift_knots, element, cell)
+            old = sample(before[cell.region], quadrature.points(radius, cell))
+            new = sample(after[cell.region], quadrature.points(radius + shift, cell))
+            # δρ = ϱ δJ + J δ(ϱ ∘ ξ), where J r² = R² R_r.
+            masses = old * radius * (2 * shift * stretch + radius * shift_r)
+            masses += (new - old) * radius**2 * stretch
+            quadrature.add(load, element, [(cell, masses * cell.weights)])
+    displacement = RadialDisplacement(change) if shifts.any() else None
+    return Change(load, displacement, replace(discretization, mapping=moved, omitted_relief=omitted))

@@ -1,0 +1,116 @@
+"""A change δξ of the mapping, and the change δa that it makes.
+
+Both δa and the kernel K_F are simplest in the physical frame. With g = F⁻ᵀ∇ζ and the displacement
+gradient H = δF F⁻¹, the paper's δa = J F⁻¹ [tr H − H − Hᵀ] F⁻ᵀ gives
+
+    δa∇ζ·∇χ = J [g tr H − (H + Hᵀ) g]·F⁻ᵀ∇χ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gplspec.errors import InputError
+from gplspec.model.mapping import inverse, physical_gradient
+from gplspec.solver.discretization import Discretization
+from gplspec.spectral.coordinates import dot, outer
+from gplspec.spectral.expansion import BallExpansion, Jet, weak_divergence
+from gplspec.spectral.harmonics import trimmed
+
+Sampler = Callable[[BallExpansion], Jet]
+
+
+class Frame(NamedTuple):
+    """Some referential points: how to evaluate an expansion there, and the mapping's values."""
+
+    sample: Sampler
+    radius: Jet
+    directions: np.ndarray
+
+    def gradient(self, function: BallExpansion) -> np.ndarray:
+        """Return the gradient in physical space."""
+        return physical_gradient(self.sample(function), self.radius, self.directions)
+
+
+def element_frames(discretization: Discretization) -> Iterator[Frame]:
+    """Yield the operator's own quadrature points, element by element, over the whole ball."""
+    grid = discretization.grid
+    for radii in discretization.mesh.element_radii:
+
+        def sample(function: BallExpansion, radii: np.ndarray = radii) -> Jet:
+            return function.on_grid(grid, radii)
+
+        yield Frame(sample, sample(discretization.mapping.radius), grid.directions)
+
+
+def point_frame(discretization: Discretization, points: np.ndarray) -> Frame:
+    """Return the frame of physical points in the ball."""
+    radii, directions = discretization.mapping.locate(points)
+
+    def sample(function: BallExpansion) -> Jet:
+        return function.at(radii, directions, 1)
+
+    return Frame(sample, sample(discretization.mapping.radius), directions)
+
+
+@dataclass(frozen=True, eq=False)
+class RadialDisplacement:
+    """δξ = δR r̂."""
+
+    change: BallExpansion
+
+    def at(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """Return δξ and H."""
+        change, n = frame.sample(self.change), frame.directions
+        strain = (change.value * inverse(frame.radius.value))[..., None, None]
+        along = outer(n, physical_gradient(change, frame.radius, n))
+        return change.value[..., None] * n, along + strain * (np.eye(3) - outer(n, n))
+
+
+@dataclass(frozen=True, eq=False)
+class VectorDisplacement:
+    """δξ by its x, y and z components."""
+
+    components: tuple[BallExpansion, ...]
+
+    @classmethod
+    def sampled(cls, discretization: Discretization, function: Callable) -> VectorDisplacement:
+        """Expand a user's δξ(x) within the body, and taper it linearly to zero on the ball."""
+        mesh, grid, surface = discretization.mesh, discretization.grid, discretization.body_radius
+        inside = mesh.radii[mesh.radii <= surface]
+        points = discretization.mapping.center + inside[:, None, None] * grid.directions
+        values = np.asarray(function(points), float)
+        if values.shape not in (points.shape, (3,)) or not np.isfinite(values).all():
+            raise InputError("A displacement must take points (..., 3) to finite vectors (..., 3).")
+        within = grid.project(np.moveaxis(np.broadcast_to(values, points.shape), -1, 0), grid.lmax)
+        taper = (mesh.edges[-1] - mesh.radii[len(inside) :]) / (mesh.edges[-1] - surface)
+        whole = np.concatenate([within, taper[:, None] * within[:, -1:]], axis=1)
+        return cls(tuple(BallExpansion(mesh, part) for part in trimmed(whole, 1e-15)))
+
+    def at(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """Return δξ and H."""
+        jets = [frame.sample(component) for component in self.components]
+        rows = [physical_gradient(jet, frame.radius, frame.directions) for jet in jets]
+        return np.stack([jet.value for jet in jets], axis=-1), np.stack(rows, axis=-2)
+
+
+Displacement = RadialDisplacement | VectorDisplacement
+
+
+def mapping_load(
+    discretization: Discretization, zeta: BallExpansion, displacement: Displacement
+) -> np.ndarray:
+    """Return the load −∫ δa∇ζ·∇χ̄ dV, over the whole ball."""
+    mesh, load = discretization.mesh, np.zeros_like(zeta.coefficients)
+    for element, frame in enumerate(element_frames(discretization)):
+        g, (_, strain), radius = frame.gradient(zeta), displacement.at(frame), frame.radius
+        flux = np.einsum("...ii->...", strain)[..., None] * g
+        flux -= np.einsum("...ij,...j->...i", strain + np.swapaxes(strain, -1, -2), g)
+        radial = radius.value * (radius.value * dot(flux, frame.directions) - dot(flux, radius.tangent))
+        tangent = (radius.value * radius.radial)[..., None] * flux
+        load[mesh.nodes_of(element)] -= weak_divergence(mesh, element, discretization.grid, radial, tangent)
+    return load

@@ -1,0 +1,135 @@
+"""The derivative of data with respect to unknowns, as a linear operator.
+
+Every unknown adds mass somewhere: in a volume, or in a sheet along an interface. Data with a closed
+form sum their kernel over that mass. The others need a linearised solve forward, and an adjoint
+solve back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from gplspec.model.body import Body
+from gplspec.model.moments import sampled_regions, sampling_degree, volume_quadrature
+from gplspec.sensitivity.data import Data, PointData
+from gplspec.sensitivity.parameters import Basis, DensityBasis, InterfaceBasis
+from gplspec.solver.field import Field
+from gplspec.solver.load import FOUR_PI_G
+from gplspec.solver.sources import PointWeights, source_vector
+from gplspec.spectral.grid import sphere_grid
+from gplspec.spectral.threads import parallel_map, using_threads
+
+_TOLERANCE = 1e-12
+_CHUNK = 2**15
+
+
+class Jacobian(LinearOperator):
+    """∂(datum / sigma) / ∂unknown at one body."""
+
+    def __init__(
+        self,
+        body: Body,
+        field: Callable[[], Field],
+        bases: Sequence[Basis],
+        data: Sequence[Data],
+        closed_form: bool,
+    ) -> None:
+        self._body, self._field, self._bases = body, field, bases
+        self._sigma = np.concatenate([each.sigma for each in data])
+        self._splits = np.cumsum([basis.size for basis in bases])
+        super().__init__(float, (len(self._sigma), int(self._splits[-1])))
+        solved = [isinstance(d, PointData) and not (closed_form and d._is_clear_of(body)) for d in data]
+        self._solved = np.repeat(solved, [len(each.sigma) for each in data])
+        self._stations = [d._weights for d, s in zip(data, solved, strict=True) if s and isinstance(d, PointData)]
+        direct = [each for each, is_solved in zip(data, solved, strict=True) if not is_solved]
+        self._direct = np.zeros((0, self.shape[1]))
+        if direct:
+            self._direct = np.hstack([self._closed_form(basis, direct) for basis in bases])
+
+    def dense(self) -> np.ndarray:
+        """Return the matrix, by whichever takes fewer solves: its columns or its rows."""
+        matrix, count = np.zeros(self.shape), np.count_nonzero(self._solved)
+        matrix[~self._solved] = self._direct
+        if count:
+            self._field(), self._sheets  # noqa: B018  (built once, before the threads start)
+            if count < self.shape[1]:
+                matrix[self._solved] = parallel_map(self._adjoint_solve, np.eye(count))
+            else:
+                matrix[self._solved] = np.transpose(parallel_map(self._linearized_solve, np.eye(self.shape[1])))
+        return matrix / self._sigma[:, None]
+
+    def _matvec(self, unknowns: np.ndarray) -> np.ndarray:
+        result, unknowns = np.zeros(self.shape[0]), np.ravel(unknowns).astype(float)
+        result[~self._solved] = self._direct @ unknowns
+        if self._stations:
+            result[self._solved] = self._linearized_solve(unknowns)
+        return result / self._sigma
+
+    def _rmatvec(self, residuals: np.ndarray) -> np.ndarray:
+        weights = np.ravel(residuals) / self._sigma
+        result = weights[~self._solved] @ self._direct
+        return result + self._adjoint_solve(weights[self._solved]) if self._stations else result
+
+    def _closed_form(self, basis: Basis, data: Sequence[Data]) -> np.ndarray:
+        parts = (
+            np.vstack([each._response(self._body, points, masses) for each in data])
+            for points, masses in self._masses(basis)
+        )
+        return sum(parts, start=np.zeros(1))
+
+    def _masses(self, basis: Basis) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        body = self._body
+        degree = min(sampling_degree(body._regions, body._center), 96)
+        if isinstance(basis, InterfaceBasis):
+            yield basis.masses(body, degree)
+            return
+        grid = sphere_grid(degree)
+        for region, segments, angles in sampled_regions(body._regions, grid, body._center):
+            if region is body._regions[basis.index]:
+                _, points, volumes = volume_quadrature(segments, angles, grid, body._center, 20)
+                points, volumes = points.reshape(-1, 3), volumes.reshape(-1, 1)
+                for start in range(0, len(points), _CHUNK):
+                    chunk = slice(start, start + _CHUNK)
+                    yield points[chunk], basis.at(points[chunk]) * volumes[chunk]
+
+    @cached_property
+    def _sheets(self) -> dict[Basis, tuple[np.ndarray, np.ndarray]]:
+        lmax, interfaces = self._field().lmax, (b for b in self._bases if isinstance(b, InterfaceBasis))
+        return {basis: basis.masses(self._body, lmax) for basis in interfaces}
+
+    def _linearized_solve(self, unknowns: np.ndarray) -> np.ndarray:
+        setup = self._field()._setup
+        with using_threads(None):
+            load = setup.quadrature.empty()
+            for basis, part in zip(self._bases, np.split(unknowns, self._splits[:-1]), strict=True):
+                if not part.any():
+                    continue
+                if isinstance(basis, DensityBasis):
+                    load += setup.quadrature.load(self._only_in(basis, basis.added_to(0.0, part)))
+                else:
+                    points, masses = self._sheets[basis]
+                    sheet = PointWeights(points, -FOUR_PI_G * masses @ part, 0 * points)
+                    load += source_vector(setup.discretization, sheet)
+            change = Field(self._body, setup, setup.system.solve(load, _TOLERANCE), _TOLERANCE)
+            return PointWeights.joined(self._stations).terms(change)
+
+    def _adjoint_solve(self, weights: np.ndarray) -> np.ndarray:
+        setup, gradient = self._field()._setup, []
+        with using_threads(None):
+            source = source_vector(setup.discretization, PointWeights.joined(self._stations).times(weights))
+            kernel = FOUR_PI_G * setup.system.solve(-source, _TOLERANCE).coefficients
+            for basis in self._bases:
+                if isinstance(basis, DensityBasis):
+                    like = self._only_in(basis, basis.added_to(0.0, np.ones(basis.size)))
+                    gradient.append(setup.quadrature.integrals(kernel, like, basis.at))
+                else:
+                    points, masses = self._sheets[basis]
+                    gradient.append(setup.potential(kernel).at(points) @ masses)
+        return np.concatenate(gradient)
+
+    def _only_in(self, basis: DensityBasis, density: object) -> list:
+        return [density if k == basis.index else 0.0 for k in range(len(self._body._regions))]

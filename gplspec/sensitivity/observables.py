@@ -1,0 +1,226 @@
+"""Numbers that depend on the potential, whose kernels can be found."""
+
+from __future__ import annotations
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gplspec.errors import InputError, as_points, finite, integer, positive
+from gplspec.limits import MAX_DEGREE
+from gplspec.solver.field import Field
+from gplspec.solver.sources import PointWeights
+from gplspec.spectral.coordinates import length
+from gplspec.spectral.grid import sphere_grid
+from gplspec.spectral.harmonics import from_real
+
+
+class Observable(ABC):
+    """A real number Q computed from a field. Observables can be added, and scaled by numbers.
+
+    For one of your own, define `value` and `linearized`.
+
+    Examples
+    --------
+    >>> class Squared(Observable):
+    ...     def __init__(self, point):
+    ...         self.potential = PotentialAt(point)
+    ...     def value(self, field):
+    ...         return self.potential.value(field) ** 2
+    ...     def linearized(self, field):
+    ...         return 2 * self.potential.value(field) * self.potential
+    """
+
+    units = "unknown"
+
+    @abstractmethod
+    def value(self, field: Field) -> float:
+        """Return Q."""
+
+    @abstractmethod
+    def linearized(self, field: Field) -> Observable:
+        """Return a weighted sum of other observables that has Q's derivative at this field."""
+
+    def __add__(self, other: Observable) -> Observable:
+        if isinstance(other, numbers.Real) and other == 0:  # lets sum() start
+            return self
+        return WeightedSum([self, other], [1.0, 1.0])
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: float) -> Observable:
+        return WeightedSum([self], [factor])
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Observable:
+        return -1.0 * self
+
+    def __sub__(self, other: Observable) -> Observable:
+        return WeightedSum([self, other], [1.0, -1.0])
+
+    def _weights(self, field: Field) -> PointWeights:
+        """Return the derivative of Q with respect to the potential."""
+        return _checked([self.linearized(field)])[0]._weights(field)
+
+
+class _Linear(Observable):
+    _fixed: PointWeights
+
+    def value(self, field: Field) -> float:
+        return float(self._weights(field).terms(field).sum())
+
+    def linearized(self, field: Field) -> Observable:
+        return self
+
+    def _weights(self, field: Field) -> PointWeights:
+        return self._fixed
+
+
+class PotentialAt(_Linear):
+    """The potential in m²/s² at a fixed physical point, or its weighted sum over several."""
+
+    units = "m2 s-2"
+
+    def __init__(self, point: ArrayLike, weights: ArrayLike = 1.0) -> None:
+        points = as_points(point, "point").reshape(-1, 3)
+        self._fixed = PointWeights(points, per_item(weights, len(points), "weights"), 0 * points)
+
+
+class AccelerationAt(_Linear):
+    """The component in m/s² of the acceleration along a direction, at a fixed physical point.
+
+    The direction is a vector of any length, and by default points down, at the origin. Several
+    points give a weighted sum.
+    """
+
+    units = "m s-2"
+
+    def __init__(
+        self, point: ArrayLike, direction: ArrayLike | None = None, weights: ArrayLike = 1.0
+    ) -> None:
+        points = as_points(point, "point").reshape(-1, 3)
+        along = unit_directions(-points if direction is None else direction, len(points))
+        on_gradient = -along * per_item(weights, len(points), "weights")[:, None]
+        self._fixed = PointWeights(points, np.zeros(len(points)), on_gradient)
+
+
+class PotentialHarmonic(_Linear):
+    """A coefficient in m²/s² of the potential on a sphere about the origin, outside the body.
+
+    It is real, 4π-normalised and without the Condon–Shortley phase. A negative order selects the
+    sine. In terms of Stokes coefficients at that radius, it is −GM C / radius.
+    """
+
+    units = "m2 s-2"
+
+    def __init__(self, degree: int, order: int, radius: float) -> None:
+        self.degree = integer(degree, "degree", 0, MAX_DEGREE)
+        self.order = integer(order, "order", -degree, degree)
+        self.radius = positive(radius, "radius")
+
+    def _weights(self, field: Field) -> PointWeights:
+        degree, discretization = self.degree, field._setup.discretization
+        reach = field.body.surface._reach(np.zeros(3))
+        if self.radius < reach:
+            raise InputError(
+                f"A harmonic needs a sphere outside the body: its radius is {self.radius:g} m, but "
+                f"the body reaches {reach:g} m."
+            )
+        if degree > field.lmax:
+            raise InputError(f"Degree {degree} needs a solve to that lmax; it was {field.lmax}.")
+        # Read the harmonic far out, where the field is smooth, but before it has faded into the
+        # truncation error. Continuing it from there to the radius is exact.
+        ball = discretization.ball_radius * (1 + 1e-9) + length(discretization.mapping.center)
+        sphere = min(ball, reach * 100 ** (1 / (degree + 1)))
+        grid, harmonic = sphere_grid(max(field.lmax, 32) + degree // 2), np.zeros((2, degree + 1, degree + 1))
+        harmonic[int(self.order < 0), degree, abs(self.order)] = (sphere / self.radius) ** (degree + 1)
+        weights = grid.synthesize(from_real(harmonic)) * grid.weights / (4 * np.pi)
+        return PointWeights(sphere * grid.directions, weights, np.zeros((grid.size, 3)))
+
+
+class WeightedSum(Observable):
+    """Σ weight × observable, as `+` and `*` make it."""
+
+    def __init__(self, observables: Iterable[Observable], weights: Iterable[float]) -> None:
+        self._terms: list[tuple[float, Observable]] = []
+        for term, weight in zip(_checked(observables), weights, strict=True):
+            parts = term._terms if isinstance(term, WeightedSum) else [(1.0, term)]
+            self._terms += [(finite(weight, "A weight") * inner, part) for inner, part in parts]
+        units = {term.units for _, term in self._terms}
+        self.units = units.pop() if len(units) == 1 else "unknown"
+
+    def value(self, field: Field) -> float:
+        weights, terms = zip(*self._terms, strict=True)
+        return float(np.dot(weights, _values(terms, field)))
+
+    def linearized(self, field: Field) -> Observable:
+        return self
+
+    def _weights(self, field: Field) -> PointWeights:
+        return PointWeights.joined(term._weights(field).times(weight) for weight, term in self._terms)
+
+
+class Misfit(Observable):
+    """The least-squares misfit ½ Σ ((Q − observed) / sigma)² of several observables."""
+
+    units = "1"
+
+    def __init__(
+        self, observables: Iterable[Observable], observed: ArrayLike, sigma: ArrayLike = 1.0
+    ) -> None:
+        self._observables = _checked(observables)
+        self._observed = per_item(observed, len(self._observables), "observed")
+        self._sigma = uncertainties(sigma, len(self._observables))
+
+    def value(self, field: Field) -> float:
+        return float(np.sum(self._residuals(field) ** 2) / 2)
+
+    def linearized(self, field: Field) -> Observable:
+        return WeightedSum(self._observables, self._residuals(field) / self._sigma)
+
+    def _residuals(self, field: Field) -> np.ndarray:
+        return (_values(self._observables, field) - self._observed) / self._sigma
+
+
+def _values(observables: Sequence[Observable], field: Field) -> np.ndarray:
+    """Return every value, evaluating the field at all of their points together."""
+    if not all(isinstance(each, _Linear) for each in observables):
+        return np.array([each.value(field) for each in observables])
+    parts = [each._weights(field) for each in observables]
+    owner = np.repeat(np.arange(len(parts)), [len(part.points) for part in parts])
+    return np.bincount(owner, PointWeights.joined(parts).terms(field), len(parts))
+
+
+def _checked(observables: Iterable[Observable]) -> list[Observable]:
+    listed = list(observables) if isinstance(observables, Iterable) else []
+    if not listed or not all(isinstance(each, Observable) for each in listed):
+        raise InputError(f"Expected observables, such as [PotentialAt(point)]; got {observables!r}.")
+    return listed
+
+
+def per_item(values: ArrayLike, count: int, name: str) -> np.ndarray:
+    """Return one finite number for each of `count` items, from one number or that many."""
+    array = np.asarray(values, float).ravel()
+    if array.size not in (1, count) or not np.isfinite(array).all():
+        raise InputError(f"{name} must be one finite number or {count} of them; got {values!r}.")
+    return np.broadcast_to(array, count).copy()
+
+
+def uncertainties(sigma: ArrayLike, count: int) -> np.ndarray:
+    """Return a positive standard deviation for each item."""
+    array = per_item(sigma, count, "sigma")
+    if (array <= 0).any():
+        raise InputError(f"sigma must be positive; entry {array.argmin()} is {array.min():g}.")
+    return array
+
+
+def unit_directions(direction: ArrayLike, count: int) -> np.ndarray:
+    """Return a unit vector for each point."""
+    vectors = as_points(direction, "direction").reshape(-1, 3)
+    if len(vectors) not in (1, count) or not length(vectors).all():
+        raise InputError(f"direction must be one vector that is not zero, or {count} of them.")
+    return np.broadcast_to(vectors / length(vectors)[:, None], (count, 3))

@@ -1,0 +1,174 @@
+"""What an inversion may change, each with a Gaussian prior about the starting body.
+
+An unknown of 1 is a change by one prior standard deviation.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gplspec.errors import InputError, finite, integer, positive
+from gplspec.model.body import Body, Layer
+from gplspec.model.densities import BlobAnomaly, Density, ShiftedDensity, blobs
+from gplspec.model.polyhedron import Polyhedron
+from gplspec.model.shape import Shape
+from gplspec.model.smooth import HarmonicShape, SmoothShape
+from gplspec.spectral.coordinates import dot, radii_and_directions
+from gplspec.spectral.harmonics import from_real, lmax_of, resized, trimmed
+from gplspec.spectral.scattered import evaluate
+
+_MOST_BLOBS = 3000
+
+
+@dataclass(frozen=True)
+class LayerDensity:
+    """A constant added to the density of a layer or inclusion, with prior `sigma` in kg/m³."""
+
+    layer: int
+    sigma: float
+
+    def _basis(self, body: Body) -> DensityBasis:
+        return DensityBasis(body._part_index(self.layer, "layer"), positive(self.sigma, "sigma"))
+
+
+@dataclass(frozen=True)
+class DensityAnomaly:
+    """A smooth anomaly in a layer, with prior `sigma` in kg/m³ at each point.
+
+    It is a lattice of Gaussian blobs. Two points `length` m apart correlate by exp(−½) = 0.6.
+    """
+
+    layer: int
+    sigma: float
+    length: float
+
+    def _basis(self, body: Body) -> DensityBasis:
+        from scipy.spatial import KDTree
+
+        index, width = body._part_index(self.layer, "layer"), positive(self.length, "length")
+        shape = body._parts[index].shape
+        reach = math.ceil(shape._reach(shape.centroid) / width) + 1
+        if shape.volume / width**3 > _MOST_BLOBS or reach > 60:
+            raise InputError(f"A length of {width:g} m needs over {_MOST_BLOBS} unknowns. Raise it.")
+        steps = np.arange(-reach, reach + 1) * width
+        lattice = shape.centroid + np.stack(np.meshgrid(steps, steps, steps), -1).reshape(-1, 3)
+        near = KDTree(shape._surface_quadrature(48)[0]).query(lattice)[0] < width
+        # On a lattice of their own width, the blobs' squares sum to (π/2)^(3/2) everywhere.
+        size = positive(self.sigma, "sigma") / (math.pi / 2) ** 0.75
+        return BlobBasis(index, size, lattice[near | shape._contains(lattice)], width)
+
+
+@dataclass(frozen=True)
+class InterfaceShape:
+    """Harmonics up to `degree` added to the radius of a layer or inclusion.
+
+    The prior of each 4π-normalised coefficient of degree l is `sigma` / (l + 1)^`decay`, in m.
+    """
+
+    layer: int
+    degree: int
+    sigma: float
+    decay: float = 1.0
+
+    def _basis(self, body: Body) -> InterfaceBasis:
+        index, size = body._part_index(self.layer, "layer"), integer(self.degree, "degree", 0, 40) + 1
+        sine, degree, order = np.indices((2, size, size))
+        used = (sine <= order) & (order <= degree)
+        harmonics = np.zeros((used.sum(), *used.shape))
+        priors = positive(self.sigma, "sigma") / (degree[used] + 1) ** finite(self.decay, "decay")
+        harmonics[:, used] = np.diag(priors)
+        shape = body._parts[index].shape
+        if isinstance(shape, SmoothShape):
+            shared = index < len(body.layers) and shape._is_smooth_about(body._center)
+            center = body._center if shared else shape.center
+            radius = trimmed(shape._radius_expansion(center, shape._sampling_degree), 1e-14)
+            return InterfaceBasis(index, from_real(harmonics), HarmonicShape(radius, center))
+        return InterfaceBasis(index, from_real(harmonics), shape)
+
+
+@dataclass(frozen=True, eq=False)
+class DensityBasis:
+    """Functions that are added to the density of one region; here, a constant."""
+
+    index: int
+    scale: float
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Return each function's values, shape (..., size)."""
+        return np.full((*points.shape[:-1], 1), self.scale)
+
+    def added_to(self, density: Density, unknowns: np.ndarray) -> Density:
+        offset = self.scale * float(unknowns[0])
+        return ShiftedDensity(density, offset) if callable(density) else density + offset
+
+    def applied(self, part: Layer, unknowns: np.ndarray) -> Layer:
+        if not unknowns.any():
+            return part
+        return Layer(part.shape, self.added_to(part.density, unknowns))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class BlobBasis(DensityBasis):
+    centers: np.ndarray
+    width: float
+
+    @property
+    def size(self) -> int:
+        return len(self.centers)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return self.scale * blobs(self.centers, self.width, points)
+
+    def added_to(self, density: Density, unknowns: np.ndarray) -> Density:
+        return BlobAnomaly(density, self.centers, self.width, self.scale * unknowns)
+
+
+@dataclass(frozen=True, eq=False)
+class InterfaceBasis:
+    """Harmonics that move one interface along the rays from its centre."""
+
+    index: int
+    harmonics: np.ndarray
+    start: Shape
+
+    @property
+    def size(self) -> int:
+        return len(self.harmonics)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Return each harmonic's radial shift in the direction of points (n, 3): (n, size)."""
+        return evaluate(self.harmonics, self._directions(points)).T
+
+    def applied(self, part: Layer, unknowns: np.ndarray) -> Layer:
+        start, change = self.start, unknowns @ self.harmonics
+        if isinstance(start, HarmonicShape):
+            lmax = max(start.degree, lmax_of(change))
+            radius = resized(start.coefficients, lmax) + resized(change, lmax)
+            return Layer(HarmonicShape.checked(radius, start.center), part.density)
+        assert isinstance(start, Polyhedron)
+        directions = self._directions(start.vertices)
+        vertices = start.vertices + evaluate(change, directions)[:, None] * directions
+        if (dot(vertices - start._natural_center, directions) <= 0).any():
+            raise InputError("The change of shape moves a vertex through the centre.")
+        return Layer(Polyhedron(vertices, start.faces, start.source_vertices), part.density)
+
+    def masses(self, body: Body, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return points on the interface, and the mass that each unknown sweeps up there."""
+        shape = body._parts[self.index].shape
+        points, areas = shape._surface_quadrature(degree + lmax_of(self.harmonics))
+        swept = body._density_jump(self.index, points) * dot(areas, self._directions(points))
+        return points, swept[:, None] * self.at(points)
+
+    def _directions(self, points: np.ndarray) -> np.ndarray:
+        return radii_and_directions(points - self.start._natural_center)[1]
+
+
+Parameter = LayerDensity | DensityAnomaly | InterfaceShape
+Basis = DensityBasis | InterfaceBasis
