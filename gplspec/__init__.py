@@ -1,1 +1,10 @@
-"""Gravity of irregular, layered bodies."""
+"""The gravity of irregular, layered bodies, with perturbations and adjoint kernels.
+
+Everything is in SI units. The potential is negative, and the acceleration is −∇φ. The names listed
+in `__init__.pyi` are the public interface; the modules beneath them may change.
+"""
+
+import lazy_loader
+
+# Each name is imported when first used, so that `gplspec --help` need not wait for numba.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -24,6 +24,16 @@ def available_memory() -> float:
     return min(available, ceiling - psutil.Process().memory_info().rss)
 
 
+def solve_memory(lmax: int, nodes: int, iterative: bool) -> float:
+    """Return the bytes that a solve takes at its peak: vectors, rays, and Legendre tables."""
+    vector = 8.0 * (lmax + 1) * (lmax + 33) * nodes
+    return (
+        (10 if iterative else 7) * vector
+        + 4000 * lmax**2
+        + iterative * 12 * (lmax + 32) ** 2 * lmax
+    )
+
+
 def require_memory(needed: float, task: str, mend: str) -> None:
     """Refuse a task before it starts if it would run out of memory."""
     available = available_memory()

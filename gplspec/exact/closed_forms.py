@@ -16,7 +16,9 @@ def sphere_field(
     offsets = points - np.asarray(center)
     distance, gm = np.linalg.norm(offsets, axis=-1), 4 / 3 * np.pi * G * density * radius**3
     outer = np.maximum(distance, radius)
-    return -gm * (3 * outer**2 - distance**2) / (2 * outer**3), -gm * offsets / outer[..., None] ** 3
+    return -gm * (3 * outer**2 - distance**2) / (2 * outer**3), -gm * offsets / outer[
+        ..., None
+    ] ** 3
 
 
 def ellipsoid_field(

@@ -42,5 +42,7 @@ def _integral(function: Profile, degree: int, edges: Sequence[float], r: float) 
     """Return −4πG / (2l + 1) ∫ function s² ds, splitting at r and in octaves beyond it."""
     cuts = np.unique(np.clip([0.0, *edges, *(r * 2.0 ** np.arange(20))], 0, edges[-1]))
     pieces = zip(cuts[:-1], cuts[1:], strict=True)
-    total = sum(fixed_quad(lambda s: function(s) * s**2, low, high, n=32)[0] for low, high in pieces)
+    total = sum(
+        fixed_quad(lambda s: function(s) * s**2, low, high, n=32)[0] for low, high in pieces
+    )
     return float(-4 * np.pi * G / (2 * degree + 1) * total)

@@ -26,7 +26,6 @@ from gplspec.model.moments import HarmonicMoments, MassProperties, harmonic_mome
 from gplspec.model.regions import Region, ray_segments, region_volume
 from gplspec.model.shape import Shape
 from gplspec.model.smooth import HarmonicShape
-from gplspec.spectral.threads import using_threads
 from gplspec.spectral.grid import sphere_grid
 from gplspec.spectral.harmonics import (
     degrees_and_orders,
@@ -36,6 +35,7 @@ from gplspec.spectral.harmonics import (
     to_real,
     trimmed,
 )
+from gplspec.spectral.threads import using_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,7 +229,10 @@ class Body:
             within[self._host_of(self._parts[k].shape, names[k])].append(k)
         if len(names) > 1:
             shapes = [part.shape for part in self._parts]
-            _check_nesting(tuple(map(Region, names, shapes, [0.0] * len(names), map(tuple, within))), self._center)
+            _check_nesting(
+                tuple(map(Region, names, shapes, [0.0] * len(names), map(tuple, within))),
+                self._center,
+            )
         return tuple(
             Region(name, self._parts[k].shape, self._physical_density(k), tuple(within[k]))
             for k, name in enumerate(names)

@@ -186,7 +186,9 @@ class BlobAnomaly:
     def __call__(self, points: np.ndarray) -> np.ndarray:
         flat = points.reshape(-1, 3)
         chunks = np.array_split(flat, len(flat) // 1024 + 1)
-        anomaly = parallel_map(lambda at: blobs(self.centers, self.width, at) @ self.amplitudes, chunks)
+        anomaly = parallel_map(
+            lambda at: blobs(self.centers, self.width, at) @ self.amplitudes, chunks
+        )
         return sample(self.background, points) + np.concatenate(anomaly).reshape(points.shape[:-1])
 
 
@@ -237,5 +239,7 @@ class SampledDensity:
         radii, directions = self.mapping.locate(points.reshape(-1, 3))
         mesh = self.expansion.mesh
         # Polynomials may be followed a little past their layer, as a moved interface needs.
-        radii = np.clip(radii, mesh.edges[0] - mesh.widths[0] / 8, mesh.edges[-1] + mesh.widths[-1] / 8)
+        radii = np.clip(
+            radii, mesh.edges[0] - mesh.widths[0] / 8, mesh.edges[-1] + mesh.widths[-1] / 8
+        )
         return self.expansion.at(radii, directions).value.reshape(points.shape[:-1])

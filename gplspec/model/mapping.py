@@ -64,7 +64,9 @@ class RadialMapping:
             if misfit < 1e-12:
                 break
         if misfit > 1e-8:
-            message = f"The mapping is not smooth, and is followed only to {misfit:.0e} of the radius."
+            message = (
+                f"The mapping is not smooth, and is followed only to {misfit:.0e} of the radius."
+            )
             warnings.warn(message, ResolutionWarning, stacklevel=3)
         return cls(center, radius)
 

@@ -41,7 +41,9 @@ class Mapping:
         def gradient(inside: np.ndarray) -> np.ndarray:
             radii, directions = radii_and_directions(inside - self.center)
             radii *= 1 - 1e-14  # a point on a reference sphere counts as inside it
-            return deformation_gradient(self._mapping.radius.at(radii, directions, 1), radii, directions)
+            return deformation_gradient(
+                self._mapping.radius.at(radii, directions, 1), radii, directions
+            )
 
         return self._in_ball(points, gradient, lambda flat: np.tile(np.eye(3), (len(flat), 1, 1)))
 

@@ -169,7 +169,10 @@ def _cavities(
     faces = np.where(turned[:, None], faces[:, ::-1], faces)
     members = np.split(np.argsort(parts, kind="stable"), np.cumsum(np.bincount(parts))[:-1])
     probes = np.concatenate(
-        [vertices[faces[own[np.linspace(0, len(own) - 1, 64, dtype=int)]]].mean(1) for own in members]
+        [
+            vertices[faces[own[np.linspace(0, len(own) - 1, 64, dtype=int)]]].mean(1)
+            for own in members
+        ]
     )
     for part, own in enumerate(members):
         inside = (winding_numbers(vertices, faces[own], probes) != 0).reshape(len(depth), -1)

@@ -59,7 +59,9 @@ def volume_quadrature(
 ) -> VolumeQuadrature:
     """Return a quadrature with `most` points on a whole ray, and fewer in a thin shell."""
     lengths = (segments.outer - segments.inner)[:, None]
-    nodes, weights = gauss_rule(math.ceil(most * max(lengths.max() / segments.outer.max(), 0.1) ** 0.5))
+    nodes, weights = gauss_rule(
+        math.ceil(most * max(lengths.max() / segments.outer.max(), 0.1) ** 0.5)
+    )
     radii = segments.inner[:, None] + lengths * nodes
     points = center + radii[..., None] * grid.directions[segments.ray, None]
     return VolumeQuadrature(radii, points, angles[:, None] * lengths * weights * radii**2)

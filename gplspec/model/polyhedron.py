@@ -60,7 +60,8 @@ class Polyhedron(Shape):
         return False
 
     def _crossings(self, grid: SphereGrid, origin: np.ndarray) -> Crossings:
-        return Crossings(*cast_rays(self.vertices - origin, self.faces, grid.colatitudes, grid.longitudes))
+        hits = cast_rays(self.vertices - origin, self.faces, grid.colatitudes, grid.longitudes)
+        return Crossings(*hits[:3])
 
     def _contains(self, points: np.ndarray) -> np.ndarray:
         return winding_numbers(self.vertices, self.faces, points) > 0

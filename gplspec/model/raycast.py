@@ -22,14 +22,14 @@ Vector = tuple[float, float, float]
 
 def cast_rays(
     vertices: np.ndarray, faces: np.ndarray, colatitudes: np.ndarray, longitudes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the ray, radius and sign of each crossing of a grid's rays from the origin.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the ray, radius, sign and face of each crossing of a grid's rays from the origin.
 
     The colatitudes increase, and the longitudes are evenly spaced from 0; both are in radians.
     """
     parts = in_parallel(_cast, vertices, faces, colatitudes, longitudes)
-    rays, radii, signs = np.concatenate(parts).T
-    return rays.astype(int), radii, signs.astype(int)
+    rays, radii, signs, hit_faces = np.concatenate(parts).T
+    return rays.astype(int), radii, signs.astype(int), hit_faces.astype(int)
 
 
 def winding_numbers(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -100,7 +100,8 @@ def _cast(
     cos_t, sin_t = np.cos(colatitudes), np.sin(colatitudes)
     cos_p, sin_p = np.cos(longitudes), np.sin(longitudes)
     count, hits = len(longitudes), []
-    for face in faces[len(faces) * share // shares : len(faces) * (share + 1) // shares]:
+    for index in range(len(faces) * share // shares, len(faces) * (share + 1) // shares):
+        face = faces[index]
         a, b, c = _corner(vertices, face[0]), _corner(vertices, face[1]), _corner(vertices, face[2])
         colatitude, longitude, radius = _bounding_cap(a, b, c)
         west, east = 0, count - 1
@@ -115,11 +116,11 @@ def _cast(
                 ray = cos_t[ring], sin_t[ring], cos_p[k], sin_p[k]
                 sign, height = _hit(_along_ray(a, *ray), _along_ray(b, *ray), _along_ray(c, *ray))
                 if height > 0:
-                    hits.append((float(ring * count + k), height, float(sign)))
+                    hits.append((float(ring * count + k), height, float(sign), float(index)))
             ring += 1
-    table = np.empty((len(hits), 3))
+    table = np.empty((len(hits), 4))
     for row, hit in enumerate(hits):
-        table[row, 0], table[row, 1], table[row, 2] = hit
+        table[row, 0], table[row, 1], table[row, 2], table[row, 3] = hit
     return table
 
 

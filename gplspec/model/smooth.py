@@ -153,7 +153,9 @@ class HarmonicShape(SmoothShape):
     def _crossings(self, grid: SphereGrid, origin: np.ndarray) -> Crossings:
         if not self._is_smooth_about(origin):
             return self._triangulated(max(360, 4 * self.degree))._crossings(grid, origin)
-        return Crossings(np.arange(grid.size), self._radii_from(grid, origin), np.ones(grid.size, int))
+        return Crossings(
+            np.arange(grid.size), self._radii_from(grid, origin), np.ones(grid.size, int)
+        )
 
     def _radii_from(self, grid: SphereGrid, origin: np.ndarray) -> np.ndarray:
         radii = grid.synthesize(self.coefficients)

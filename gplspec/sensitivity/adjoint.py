@@ -31,7 +31,9 @@ from gplspec.spectral.threads import using_threads
 def kernels(field: Field, observable: Observable, *, tolerance: float = 1e-12) -> Kernels:
     """Return the sensitivity of an observable to the density and the shapes of a solved body."""
     if type(field) is not Field or not isinstance(observable, Observable):
-        raise InputError(f"kernels needs a solved Field and an Observable; got {field!r}, {observable!r}.")
+        raise InputError(
+            f"kernels needs a solved Field and an Observable; got {field!r}, {observable!r}."
+        )
     with using_threads(field._setup.threads):
         weights = as_evaluated(field._setup.discretization, observable._weights(field))
         source = source_vector(field._setup.discretization, weights)
@@ -77,9 +79,16 @@ class Kernels:
         shape = self.field.body._parts[self.field.body._part_index(index, "index")].shape
         if not isinstance(shape, Polyhedron):
             raise InputError(f"Interface {index} has no vertices: it is {shape!r}.")
-        result, areas, centers = np.zeros_like(shape.vertices), shape._area_vectors, shape._face_centers
+        result, areas, centers = (
+            np.zeros_like(shape.vertices),
+            shape._area_vectors,
+            shape._face_centers,
+        )
         # The three-point rule: each point lies halfway from the centre to a corner.
-        at = [self.interface((centers + shape.vertices[corner]) / 2, index) for corner in shape.faces.T]
+        at = [
+            self.interface((centers + shape.vertices[corner]) / 2, index)
+            for corner in shape.faces.T
+        ]
         for corner, nearest in zip(shape.faces.T, at, strict=True):
             np.add.at(result, corner, areas * ((sum(at) + 3 * nearest) / 18)[:, None])
         return result
@@ -106,7 +115,10 @@ class Kernels:
         physical points, the vectors, and the tensors, which only accelerations have.
         """
         discretization = self.field._setup.discretization
-        inside = length(self._weights.points - discretization.mapping.center) < discretization.ball_radius
+        inside = (
+            length(self._weights.points - discretization.mapping.center)
+            < discretization.ball_radius
+        )
         points, on_value, on_gradient = (array[inside] for array in self._weights)
         g, chosen = self.field.acceleration(points), on_gradient.any(axis=1)
         vectors = on_value[:, None] * g
@@ -140,10 +152,16 @@ class Kernels:
 
     def _through_deformation(self, displacement: Displacement) -> float:
         discretization, total = self.field._setup.discretization, 0.0
-        for weights, frame in zip(discretization.mesh.element_weights, element_frames(discretization), strict=True):
+        for weights, frame in zip(
+            discretization.mesh.element_weights, element_frames(discretization), strict=True
+        ):
             gradients = (frame.gradient(f._potential.zeta) for f in (self.field, self._chi))
             work = np.einsum("...ij,...ij->...", _stress(*gradients), displacement.at(frame)[1])
-            total += weights @ (work * frame.radius.value**2 * frame.radius.radial) @ discretization.grid.weights
+            total += (
+                weights
+                @ (work * frame.radius.value**2 * frame.radius.radial)
+                @ discretization.grid.weights
+            )
         return float(total)
 
     def _through_sliding(self, displacement: Displacement) -> float:
@@ -155,7 +173,9 @@ class Kernels:
         if other is None or not isinstance(change.displacement, RadialDisplacement):
             raise InputError('The "reduced" form needs other_body.')
         setup, body = self.field._setup, self.field.body
-        load = setup.quadrature.load(densities_of(other)) - setup.quadrature.load(densities_of(body))
+        load = setup.quadrature.load(densities_of(other)) - setup.quadrature.load(
+            densities_of(body)
+        )
         total, mapping = -inner_product(self._chi._zeta, load), setup.discretization.mapping
         grid, shifts = setup.discretization.grid, change.displacement.change
         for index, radius in enumerate(grid.synthesize(mapping.surfaces[1:-1])):

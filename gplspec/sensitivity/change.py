@@ -62,7 +62,9 @@ def _given_change(field: Field, displacement: Callable | None, density: Density 
                 radii = mesh.edges[element] + mesh.widths[element] * cell.positions
                 masses = sample(change, quadrature.points(radii, cell)) * cell.weights * radii**2
                 quadrature.add(load, element, [(cell, masses)])
-    moved = None if displacement is None else VectorDisplacement.sampled(discretization, displacement)
+    moved = (
+        None if displacement is None else VectorDisplacement.sampled(discretization, displacement)
+    )
     return Change(load, moved, discretization)
 
 
@@ -71,7 +73,9 @@ def _moved_mass(field: Field, other: Body) -> Change:
     base = field._setup.discretization
     rays = replace(base, conforming=False, omitted_relief=0.0)
     before = RayQuadrature(rays, field.body) if base.conforming else field._setup.quadrature
-    load = RayQuadrature(rays, other).load(densities_of(other)) - before.load(densities_of(field.body))
+    load = RayQuadrature(rays, other).load(densities_of(other)) - before.load(
+        densities_of(field.body)
+    )
     return Change(load, None, rays)
 
 
@@ -81,13 +85,18 @@ def _moved_interfaces(field: Field, other: Body) -> Change:
     mapping, lmax = discretization.mapping, discretization.lmax
     surfaces, omitted = interface_surfaces(other, mapping.center, lmax)
     shifts = np.pad(surfaces - resized(mapping.surfaces[1:-1], lmax), ((1, 1), (0, 0)))
-    change = BallExpansion(RadialMesh(mapping.edges, 1), shifts).resampled(mapping.radius.mesh, lmax)
+    change = BallExpansion(RadialMesh(mapping.edges, 1), shifts).resampled(
+        mapping.radius.mesh, lmax
+    )
     knots = trimmed(resized(mapping.radius.coefficients, lmax) + change.coefficients, 1e-15)
     moved = RadialMapping(mapping.center, BallExpansion(change.mesh, knots))
 
     before, after = densities_of(field.body), densities_of(other)
     # Sampled as finely as the finer of the two needs, and even where the first has no mass.
-    like = [old if callable(old) else new if callable(new) else 1.0 for old, new in zip(before, after, strict=True)]
+    like = [
+        old if callable(old) else new if callable(new) else 1.0
+        for old, new in zip(before, after, strict=True)
+    ]
     load, shift_knots = quadrature.empty(), quadrature.grid.synthesize(change.coefficients)
     for element in range(discretization.mesh.element_count):
         for cell in quadrature.cells(element, like):
@@ -100,4 +109,6 @@ def _moved_interfaces(field: Field, other: Body) -> Change:
             masses += (new - old) * radius**2 * stretch
             quadrature.add(load, element, [(cell, masses * cell.weights)])
     displacement = RadialDisplacement(change) if shifts.any() else None
-    return Change(load, displacement, replace(discretization, mapping=moved, omitted_relief=omitted))
+    return Change(
+        load, displacement, replace(discretization, mapping=moved, omitted_relief=omitted)
+    )

@@ -28,8 +28,13 @@ class Data(ABC):
 
     def _record(self, observed: ArrayLike, sigma: ArrayLike, count: int) -> None:
         if np.size(observed) != count:
-            raise InputError(f"{type(self).__name__} needs {count} values; got {np.size(observed)}.")
-        self.observed, self.sigma = per_item(observed, count, "The data"), uncertainties(sigma, count)
+            raise InputError(
+                f"{type(self).__name__} needs {count} values; got {np.size(observed)}."
+            )
+        self.observed, self.sigma = (
+            per_item(observed, count, "The data"),
+            uncertainties(sigma, count),
+        )
 
     @abstractmethod
     def _predict(self, body: Body, field: Callable[[], Field]) -> np.ndarray:
@@ -102,11 +107,15 @@ class StokesData(Data):
     ) -> None:
         if not hasattr(coefficients, "gm"):
             raise InputError(f"StokesData needs a pyshtools.SHGravCoeffs; got {coefficients!r}.")
-        self.lmax = integer(coefficients.lmax if lmax is None else lmax, "lmax", 0, coefficients.lmax)
+        self.lmax = integer(
+            coefficients.lmax if lmax is None else lmax, "lmax", 0, coefficients.lmax
+        )
         self.reference_radius, self.gm = float(coefficients.r0), float(coefficients.gm)
         standard = coefficients.convert(normalization="4pi", csphase=1, lmax=self.lmax)
         sine, degree, order = np.indices(standard.coeffs.shape)
-        self._used = (degree >= integer(lmin, "lmin", 0, self.lmax)) & (sine <= order) & (order <= degree)
+        self._used = (
+            (degree >= integer(lmin, "lmin", 0, self.lmax)) & (sine <= order) & (order <= degree)
+        )
         own = np.zeros(self._used.shape) if standard.errors is None else standard.errors
         total = np.hypot(own, finite(sigma, "sigma"))[self._used]
         if not total.all():
@@ -143,7 +152,9 @@ class PointData(Data):
             at, on_value, on_gradient = (array[start : start + 32, None] for array in self._weights)
             gaps = at - points
             closeness = 1 / length(gaps)
-            blocks.append(G * closeness * (dot(on_gradient, gaps) * closeness**2 - on_value) @ masses)
+            blocks.append(
+                G * closeness * (dot(on_gradient, gaps) * closeness**2 - on_value) @ masses
+            )
         return np.vstack(blocks)
 
 
@@ -164,7 +175,11 @@ class AccelerationData(PointData):
     """
 
     def __init__(
-        self, points: ArrayLike, values: ArrayLike, sigma: ArrayLike, direction: ArrayLike | None = None
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        sigma: ArrayLike,
+        direction: ArrayLike | None = None,
     ) -> None:
         at = as_points(points).reshape(-1, 3)
         if direction is None:

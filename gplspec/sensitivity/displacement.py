@@ -110,7 +110,11 @@ def mapping_load(
         g, (_, strain), radius = frame.gradient(zeta), displacement.at(frame), frame.radius
         flux = np.einsum("...ii->...", strain)[..., None] * g
         flux -= np.einsum("...ij,...j->...i", strain + np.swapaxes(strain, -1, -2), g)
-        radial = radius.value * (radius.value * dot(flux, frame.directions) - dot(flux, radius.tangent))
+        radial = radius.value * (
+            radius.value * dot(flux, frame.directions) - dot(flux, radius.tangent)
+        )
         tangent = (radius.value * radius.radial)[..., None] * flux
-        load[mesh.nodes_of(element)] -= weak_divergence(mesh, element, discretization.grid, radial, tangent)
+        load[mesh.nodes_of(element)] -= weak_divergence(
+            mesh, element, discretization.grid, radial, tangent
+        )
     return load

@@ -106,7 +106,9 @@ class InverseProblem:
         """Return the derivative of `residuals` as a `scipy.sparse.linalg.LinearOperator`."""
         with using_threads(self._threads):
             body = self.body_at(x)
-            return Jacobian(body, lambda: self._field(body), self._bases, self.data, self._closed_form)
+            return Jacobian(
+                body, lambda: self._field(body), self._bases, self.data, self._closed_form
+            )
 
     def misfit_and_gradient(self, x: ArrayLike) -> tuple[float, np.ndarray]:
         """Return both, for `scipy.optimize.minimize(..., jac=True)`.
@@ -136,7 +138,9 @@ class InverseProblem:
                 history.append(float(np.sum(self.residuals(x) ** 2)))
             else:
                 most = integer(max_evaluations, "max_evaluations", 1)
-                fit = least_squares(self._all_residuals, self.start, jacobian, ftol=1e-4, xtol=1e-7, max_nfev=most)
+                fit = least_squares(
+                    self._all_residuals, self.start, jacobian, ftol=1e-4, xtol=1e-7, max_nfev=most
+                )
                 if fit.status <= 0:
                     raise ConvergenceError(
                         f"χ² fell from {history[0]:.4g} to {history[-1]:.4g} in {most} evaluations "
@@ -145,7 +149,9 @@ class InverseProblem:
                 x = fit.x
             _, strengths, modes = np.linalg.svd(latest["matrix"], full_matrices=False)
             covariance = (modes.T / strengths**2) @ modes
-            return Inversion(self.body_at(x), x, covariance, self.predict(x), np.array(history), self._bases)
+            return Inversion(
+                self.body_at(x), x, covariance, self.predict(x), np.array(history), self._bases
+            )
 
     def _all_residuals(self, x: np.ndarray) -> np.ndarray:
         """Return the residuals of the data and the prior: infinite where no body exists."""
@@ -221,8 +227,12 @@ class Inversion:
                 chance = ndtr((surface - radii) / spread)
                 on_it = region.shape.center + surface[:, None] * directions
                 variance += self.body._density_jump(basis.index, on_it) ** 2 * chance * (1 - chance)
-        return np.sqrt(variance + np.sum(rows @ covariance * rows, axis=1)).reshape(array.shape[:-1])
+        return np.sqrt(variance + np.sum(rows @ covariance * rows, axis=1)).reshape(
+            array.shape[:-1]
+        )
 
 
 def _by_basis(bases: list[Basis], values: np.ndarray) -> Iterable[tuple[Basis, np.ndarray]]:
-    return zip(bases, np.split(values, np.cumsum([basis.size for basis in bases])[:-1]), strict=True)
+    return zip(
+        bases, np.split(values, np.cumsum([basis.size for basis in bases])[:-1]), strict=True
+    )

@@ -42,9 +42,13 @@ class Jacobian(LinearOperator):
         self._sigma = np.concatenate([each.sigma for each in data])
         self._splits = np.cumsum([basis.size for basis in bases])
         super().__init__(float, (len(self._sigma), int(self._splits[-1])))
-        solved = [isinstance(d, PointData) and not (closed_form and d._is_clear_of(body)) for d in data]
+        solved = [
+            isinstance(d, PointData) and not (closed_form and d._is_clear_of(body)) for d in data
+        ]
         self._solved = np.repeat(solved, [len(each.sigma) for each in data])
-        self._stations = [d._weights for d, s in zip(data, solved, strict=True) if s and isinstance(d, PointData)]
+        self._stations = [
+            d._weights for d, s in zip(data, solved, strict=True) if s and isinstance(d, PointData)
+        ]
         direct = [each for each, is_solved in zip(data, solved, strict=True) if not is_solved]
         self._direct = np.zeros((0, self.shape[1]))
         if direct:
@@ -55,11 +59,13 @@ class Jacobian(LinearOperator):
         matrix, count = np.zeros(self.shape), np.count_nonzero(self._solved)
         matrix[~self._solved] = self._direct
         if count:
-            self._field(), self._sheets  # noqa: B018  (built once, before the threads start)
+            self._field(), self._sheets
             if count < self.shape[1]:
                 matrix[self._solved] = parallel_map(self._adjoint_solve, np.eye(count))
             else:
-                matrix[self._solved] = np.transpose(parallel_map(self._linearized_solve, np.eye(self.shape[1])))
+                matrix[self._solved] = np.transpose(
+                    parallel_map(self._linearized_solve, np.eye(self.shape[1]))
+                )
         return matrix / self._sigma[:, None]
 
     def _matvec(self, unknowns: np.ndarray) -> np.ndarray:
@@ -98,7 +104,10 @@ class Jacobian(LinearOperator):
 
     @cached_property
     def _sheets(self) -> dict[Basis, tuple[np.ndarray, np.ndarray]]:
-        lmax, interfaces = self._field().lmax, (b for b in self._bases if isinstance(b, InterfaceBasis))
+        lmax, interfaces = (
+            self._field().lmax,
+            (b for b in self._bases if isinstance(b, InterfaceBasis)),
+        )
         return {basis: basis.masses(self._body, lmax) for basis in interfaces}
 
     def _linearized_solve(self, unknowns: np.ndarray) -> np.ndarray:
@@ -120,7 +129,9 @@ class Jacobian(LinearOperator):
     def _adjoint_solve(self, weights: np.ndarray) -> np.ndarray:
         setup, gradient = self._field()._setup, []
         with using_threads(None):
-            source = source_vector(setup.discretization, PointWeights.joined(self._stations).times(weights))
+            source = source_vector(
+                setup.discretization, PointWeights.joined(self._stations).times(weights)
+            )
             kernel = FOUR_PI_G * setup.system.solve(-source, _TOLERANCE).coefficients
             for basis in self._bases:
                 if isinstance(basis, DensityBasis):

@@ -136,8 +136,13 @@ class PotentialHarmonic(_Linear):
         # truncation error. Continuing it from there to the radius is exact.
         ball = discretization.ball_radius * (1 + 1e-9) + length(discretization.mapping.center)
         sphere = min(ball, reach * 100 ** (1 / (degree + 1)))
-        grid, harmonic = sphere_grid(max(field.lmax, 32) + degree // 2), np.zeros((2, degree + 1, degree + 1))
-        harmonic[int(self.order < 0), degree, abs(self.order)] = (sphere / self.radius) ** (degree + 1)
+        grid, harmonic = (
+            sphere_grid(max(field.lmax, 32) + degree // 2),
+            np.zeros((2, degree + 1, degree + 1)),
+        )
+        harmonic[int(self.order < 0), degree, abs(self.order)] = (sphere / self.radius) ** (
+            degree + 1
+        )
         weights = grid.synthesize(from_real(harmonic)) * grid.weights / (4 * np.pi)
         return PointWeights(sphere * grid.directions, weights, np.zeros((grid.size, 3)))
 
@@ -161,7 +166,9 @@ class WeightedSum(Observable):
         return self
 
     def _weights(self, field: Field) -> PointWeights:
-        return PointWeights.joined(term._weights(field).times(weight) for weight, term in self._terms)
+        return PointWeights.joined(
+            term._weights(field).times(weight) for weight, term in self._terms
+        )
 
 
 class Misfit(Observable):
@@ -198,7 +205,9 @@ def _values(observables: Sequence[Observable], field: Field) -> np.ndarray:
 def _checked(observables: Iterable[Observable]) -> list[Observable]:
     listed = list(observables) if isinstance(observables, Iterable) else []
     if not listed or not all(isinstance(each, Observable) for each in listed):
-        raise InputError(f"Expected observables, such as [PotentialAt(point)]; got {observables!r}.")
+        raise InputError(
+            f"Expected observables, such as [PotentialAt(point)]; got {observables!r}."
+        )
     return listed
 
 

@@ -52,7 +52,9 @@ class DensityAnomaly:
         shape = body._parts[index].shape
         reach = math.ceil(shape._reach(shape.centroid) / width) + 1
         if shape.volume / width**3 > _MOST_BLOBS or reach > 60:
-            raise InputError(f"A length of {width:g} m needs over {_MOST_BLOBS} unknowns. Raise it.")
+            raise InputError(
+                f"A length of {width:g} m needs over {_MOST_BLOBS} unknowns. Raise it."
+            )
         steps = np.arange(-reach, reach + 1) * width
         lattice = shape.centroid + np.stack(np.meshgrid(steps, steps, steps), -1).reshape(-1, 3)
         near = KDTree(shape._surface_quadrature(48)[0]).query(lattice)[0] < width
@@ -74,7 +76,10 @@ class InterfaceShape:
     decay: float = 1.0
 
     def _basis(self, body: Body) -> InterfaceBasis:
-        index, size = body._part_index(self.layer, "layer"), integer(self.degree, "degree", 0, 40) + 1
+        index, size = (
+            body._part_index(self.layer, "layer"),
+            integer(self.degree, "degree", 0, 40) + 1,
+        )
         sine, degree, order = np.indices((2, size, size))
         used = (sine <= order) & (order <= degree)
         harmonics = np.zeros((used.sum(), *used.shape))

@@ -87,7 +87,9 @@ class DeformedField(Field):
         gradient = np.einsum("pij,pi->pj", inverse, self._potential.at(before, 1))
         if derivatives == 1:
             return gradient
-        bent = self._potential.at(before, 2) - np.einsum("pk,pkij->pij", gradient, self._shift(before, 2))
+        bent = self._potential.at(before, 2) - np.einsum(
+            "pk,pkij->pij", gradient, self._shift(before, 2)
+        )
         return np.swapaxes(inverse, 1, 2) @ bent @ inverse
 
     def _shift(self, points: np.ndarray, derivatives: int) -> np.ndarray:
@@ -99,4 +101,6 @@ class DeformedField(Field):
             before, last = points - self._shift(before, 0), before
             if np.abs(before - last).max() <= 1e-12 * size:
                 return before
-        raise ConvergenceError("The displacement is too large to invert. Keep its gradient below 1.")
+        raise ConvergenceError(
+            "The displacement is too large to invert. Keep its gradient below 1."
+        )

@@ -126,7 +126,9 @@ def discretize(
         omitted = max(relief.omitted for relief in reliefs) if conforming else 0.0
     else:
         given = body._given_mapping
-        interior = RadialMapping(given.center, given.radius.resampled(given.radius.mesh, min(lmax, given.radius.lmax)))
+        interior = RadialMapping(
+            given.center, given.radius.resampled(given.radius.mesh, min(lmax, given.radius.lmax))
+        )
         conforming = method != "nonconforming"
         omitted = max(_omitted(surface, lmax) for surface in given.surfaces[1:])
     mapping = interior.closed(_ball_radius(body, interior, conforming, lmax, ball_radius))
@@ -135,9 +137,13 @@ def discretize(
         order = _default_order(mapping, lmax) if conforming else 8
     order = integer(order, "order", 2, 24)
     if elements is None:
-        edges = graded_edges(mapping.edges, _features(body, mapping, conforming, lmax), 1.5 if order <= 8 else 1.0)
+        edges = graded_edges(
+            mapping.edges, _features(body, mapping, conforming, lmax), 1.5 if order <= 8 else 1.0
+        )
     else:
-        edges = uniform_edges(mapping.edges, mapping.edges[-2] / integer(elements, "elements", 1, 1000))
+        edges = uniform_edges(
+            mapping.edges, mapping.edges[-2] / integer(elements, "elements", 1, 1000)
+        )
     return Discretization(mapping, RadialMesh(edges, order), lmax, conforming, omitted)
 
 
@@ -155,7 +161,9 @@ def _omitted(coefficients: np.ndarray, lmax: int) -> float:
 def _steepest(coefficients: np.ndarray, lmax: int) -> float:
     grid = sphere_grid(lmax)
     radii = grid.synthesize(coefficients)
-    return float(np.max(length(grid.slopes(coefficients).T) / radii)) if radii.min() > 0 else math.inf
+    return (
+        float(np.max(length(grid.slopes(coefficients).T) / radii)) if radii.min() > 0 else math.inf
+    )
 
 
 def _relief(shape: Shape, center: np.ndarray, lmax: int) -> _Relief:
@@ -251,10 +259,15 @@ def _features(body: Body, mapping: RadialMapping, conforming: bool, lmax: int) -
         points = part.shape._surface_quadrature(64)[0]
         points = points[:: len(points) // 20000 + 1] - mapping.center
         physical = length(points)
-        knots = evaluate(mapping.radius.coefficients, points / np.maximum(physical, 1e-300)[:, None])
+        knots = evaluate(
+            mapping.radius.coefficients, points / np.maximum(physical, 1e-300)[:, None]
+        )
         radii = mapping.reference_radii(physical, knots)
         # The kink at a surface that cuts elements is resolved as finely in radius as in angle.
-        if np.ptp(radii) > 1e-9 * radii.max() or np.abs(mapping.edges / radii.max() - 1).min() > 1e-9:
+        if (
+            np.ptp(radii) > 1e-9 * radii.max()
+            or np.abs(mapping.edges / radii.max() - 1).min() > 1e-9
+        ):
             typical = math.sqrt(np.mean(radii**2))
             features.append(Feature(radii.min(), radii.max(), _CUT_WIDTH * typical / max(lmax, 16)))
     return features

@@ -61,7 +61,10 @@ class RayQuadrature:
         return load
 
     def integrals(
-        self, zeta: np.ndarray, like: Sequence[Density], functions: Callable[[np.ndarray], np.ndarray]
+        self,
+        zeta: np.ndarray,
+        like: Sequence[Density],
+        functions: Callable[[np.ndarray], np.ndarray],
     ) -> np.ndarray:
         """Return ∫ ζ f dV for functions (..., 3) → (..., k), on the points that `load(like)` uses."""
         mesh, total = self.discretization.mesh, np.zeros(1)
@@ -87,7 +90,9 @@ class RayQuadrature:
             if not callable(density) and density == 0:
                 continue
             # Exact for a uniform layer; a function gets as many points again as the basis has.
-            count = (mesh.order + 3 * mapping_order + 1) // 2 + callable(density) * (mesh.order // 2 + 2)
+            count = (mesh.order + 3 * mapping_order + 1) // 2 + callable(density) * (
+                mesh.order // 2 + 2
+            )
             nodes, weights = (column[:, None] for column in gauss_rule(count))
             if self.discretization.conforming:
                 if region == piece:
@@ -100,7 +105,9 @@ class RayQuadrature:
                 yield Cell(region, rays[whole], nodes, scale * width * weights)
             if (cut := (end > start) & ~whole).any():
                 span = (end - start)[cut]
-                yield Cell(region, rays[cut], start[cut] + span * nodes, scale * width * span * weights)
+                yield Cell(
+                    region, rays[cut], start[cut] + span * nodes, scale * width * span * weights
+                )
 
     def along(self, knots: np.ndarray, element: int, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
         """Return R and R_r at a cell's points, from the mapping's knots on the rays."""
@@ -115,7 +122,9 @@ class RayQuadrature:
 
     def points(self, radius: np.ndarray, cell: Cell) -> np.ndarray:
         """Return the points at these distances along a cell's rays."""
-        return self.discretization.mapping.center + radius[..., None] * self.grid.directions[cell.rays]
+        return (
+            self.discretization.mapping.center + radius[..., None] * self.grid.directions[cell.rays]
+        )
 
     def add(self, load: np.ndarray, element: int, masses: list[tuple[Cell, np.ndarray]]) -> None:
         """Add to a load the masses, for each unit of solid angle, at the points of cells."""
@@ -130,11 +139,15 @@ class RayQuadrature:
             else:
                 # A ray that enters twice within one element appears twice.
                 np.add.at(nodal.T, cell.rays, np.einsum("qrp,qr->rp", basis, mass))
-        load[mesh.nodes_of(element)] -= FOUR_PI_G * self.grid.project(nodal, self.discretization.lmax)
+        load[mesh.nodes_of(element)] -= FOUR_PI_G * self.grid.project(
+            nodal, self.discretization.lmax
+        )
 
     def _referential_segments(self, body: Body) -> list[tuple]:
         mapping, regions, segments = self.discretization.mapping, body._regions, []
-        for region, physical in zip(regions, ray_segments(regions, self.grid, mapping.center), strict=True):
+        for region, physical in zip(
+            regions, ray_segments(regions, self.grid, mapping.center), strict=True
+        ):
             if physical.outer.max(initial=0) >= self.discretization.ball_radius:
                 raise InputError(
                     f"{region.name} reaches {physical.outer.max():g} m, outside the ball of radius "
@@ -149,7 +162,9 @@ class RayQuadrature:
             knots = self.knots[:, physical.ray]
             inner, outer = (mapping.reference_radii(r, knots) for r in physical[1:])
             # Scaling by the exact volume removes the largest error of the rays: that in the mass.
-            segments.append((physical.ray, np.where(physical.inner > 0, inner, 0), outer, 1 / found))
+            segments.append(
+                (physical.ray, np.where(physical.inner > 0, inner, 0), outer, 1 / found)
+            )
         return segments
 
 

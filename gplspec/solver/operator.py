@@ -65,8 +65,9 @@ class PoissonOperator:
         apply_tasks(first, last, x, part, *tables, *scratch)
         return first // blocks * mesh.order, part
 
-
-    def _assemble(self, share: int, shares: int, parts: list, x: np.ndarray, out: np.ndarray) -> None:
+    def _assemble(
+        self, share: int, shares: int, parts: list, x: np.ndarray, out: np.ndarray
+    ) -> None:
         """Sum the threads' parts, and add the Dirichlet-to-Neumann term."""
         chunks, filled = slice(len(x) * share // shares, len(x) * (share + 1) // shares), 0
         for first_node, part in parts:

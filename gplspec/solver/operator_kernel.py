@@ -50,7 +50,9 @@ def apply_tasks(
             _flux(rows, row, geometry, element, block, scratch)
         for signal in range(len(signals)):
             fourier_transform(signals[signal], plan.scrambled, plan)
-        _project(rows, plan.scrambled, tables, block, out, (element - first // blocks) * order, scratch)
+        _project(
+            rows, plan.scrambled, tables, block, out, (element - first // blocks) * order, scratch
+        )
 
 
 @compiled_bare
@@ -58,7 +60,11 @@ def _synthesize(
     x: np.ndarray, first_node: int, tables: LegendreTables, block: int, size: int, rows: np.ndarray
 ) -> None:
     """Sum over degrees, to give the Fourier series on each ring."""
-    table, lmax, orders = tables.by_ring[block], len(tables.first_chunk) - 2, tables.order_counts[block]
+    table, lmax, orders = (
+        tables.by_ring[block],
+        len(tables.first_chunk) - 2,
+        tables.order_counts[block],
+    )
     for m in range(orders):
         for node in range(len(rows)):
             even = even_slope = odd = odd_slope = zeros(x)
@@ -85,7 +91,9 @@ def _synthesize(
 
 
 @inlined
-def _pack(rows: np.ndarray, node: int, component: int, m: int, minus_m: int, north: Any, south: Any) -> None:
+def _pack(
+    rows: np.ndarray, node: int, component: int, m: int, minus_m: int, north: Any, south: Any
+) -> None:
     store(rows, (node, component, m, 0), north + times_i(south))
     store(rows, (node, component, minus_m, 0), conjugate(north - times_i(south)))
 
@@ -112,7 +120,11 @@ def _flux(
         across = weight * load_real(geometry.ring_weights, (block, 1, 0))
         south = across * (load(rows, (node, 1, row, 0)) - to_south * outward)
         east = across * (load(rows, (node, 2, row, 0)) - to_east * outward)
-        store(scratch, (node, 0), along * radius * radius * outward - to_south * south - to_east * east)
+        store(
+            scratch,
+            (node, 0),
+            along * radius * radius * outward - to_south * south - to_east * east,
+        )
         store(rows, (node, 1, row, 0), stretch * south)
         store(rows, (node, 2, row, 0), stretch * east)
     for node in range(len(rows)):
@@ -153,9 +165,15 @@ def _project(
                 for ring in range(tables.ring_counts[block]):
                     at = 4 * node
                     even += load_lane(scratch, (at, ring)) * load_real(table, (chunk, ring, 0))
-                    even_slope += load_lane(scratch, (at + 1, ring)) * load_real(table, (chunk, ring, LANES))
-                    odd += load_lane(scratch, (at + 2, ring)) * load_real(table, (chunk, ring, 2 * LANES))
-                    odd_slope += load_lane(scratch, (at + 3, ring)) * load_real(table, (chunk, ring, 3 * LANES))
+                    even_slope += load_lane(scratch, (at + 1, ring)) * load_real(
+                        table, (chunk, ring, LANES)
+                    )
+                    odd += load_lane(scratch, (at + 2, ring)) * load_real(
+                        table, (chunk, ring, 2 * LANES)
+                    )
+                    odd_slope += load_lane(scratch, (at + 3, ring)) * load_real(
+                        table, (chunk, ring, 3 * LANES)
+                    )
                 for parity, total in enumerate((even + even_slope, odd + odd_slope)):
                     place = chunk, first_node + node, parity, 0
                     store(out, place, load(out, place) + total)

@@ -52,7 +52,9 @@ class Potential:
         central = radii < NEAR_CENTER * self.zeta.mesh.edges[1]
         radii = np.where(central, self.zeta.mesh.edges[1], radii)
         jets = [f.at(radii, directions, derivatives) for f in (self.zeta, self.mapping.radius)]
-        result = (physical_gradient, physical_hessian)[derivatives - 1](jets[0], jets[1], directions)
+        result = (physical_gradient, physical_hessian)[derivatives - 1](
+            jets[0], jets[1], directions
+        )
         if central.any():
             fit, samples = self._central
             result[central] = fit.weights(points[central], derivatives) @ samples

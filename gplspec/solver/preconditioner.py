@@ -25,7 +25,9 @@ class SphericalOperator:
         self._diagonals[:, -1:] += (l + 1) * discretization.ball_radius / unit
         self._degrees = layout_of(lmax).degrees
 
-        bands = np.array([np.pad(np.diag(self._stiffness, -k), (0, k)) for k in range(mesh.order + 1)])
+        bands = np.array(
+            [np.pad(np.diag(self._stiffness, -k), (0, k)) for k in range(mesh.order + 1)]
+        )
         factors = np.zeros((len(l) + len(l) % 2, *bands.shape))
         for degree in range(lmax + 1):
             # Above degree 0 the node at the centre is held at zero.
@@ -48,7 +50,9 @@ class SphericalOperator:
             out[chunk] += self._diagonals.T[:, np.tile(degrees, 2)] * x[chunk]
         # Degree 0 again, by differences: its mean would dominate the round-off.
         mean = x[0, :, 0, 0]
-        out[0, :, 0, 0] = np.vecdot(self._stiffness, mean - mean[:, None]) + self._diagonals[0] * mean
+        out[0, :, 0, 0] = (
+            np.vecdot(self._stiffness, mean - mean[:, None]) + self._diagonals[0] * mean
+        )
         return hold_center(out)
 
     def solve(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
@@ -59,7 +63,12 @@ class SphericalOperator:
 
 @compiled_bare
 def _substitute(
-    share: int, shares: int, factors: np.ndarray, degrees: np.ndarray, x: np.ndarray, out: np.ndarray
+    share: int,
+    shares: int,
+    factors: np.ndarray,
+    degrees: np.ndarray,
+    x: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Solve L Lᵀ out = x for 16 degrees at a time. The stored diagonal of L is inverted."""
     nodes, order = factors.shape[1], factors.shape[2] - 1

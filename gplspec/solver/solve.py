@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-
 from gplspec.errors import InputError, ResolutionWarning
 from gplspec.model.body import Body
 from gplspec.solver.discretization import discretize
@@ -69,7 +68,13 @@ def solve(
     -0.279572
     """
     solver = Solver(
-        body, lmax, threads=threads, method=method, order=order, elements=elements, ball_radius=ball_radius
+        body,
+        lmax,
+        threads=threads,
+        method=method,
+        order=order,
+        elements=elements,
+        ball_radius=ball_radius,
     )
     return solver.solve(tolerance=tolerance, initial=initial, max_iterations=max_iterations)
 
@@ -143,7 +148,9 @@ def solve_on(
     if initial is not None:
         if not isinstance(initial, Field):
             raise InputError(f"initial must be a Field; got {initial!r}.")
-        guess = initial._potential.zeta.resampled(discretization.mesh, discretization.lmax).coefficients
+        guess = initial._potential.zeta.resampled(
+            discretization.mesh, discretization.lmax
+        ).coefficients
     load = setup.quadrature.load(densities_of(body))
     field = Field(body, setup, system.solve(load, tolerance, guess, max_iterations), tolerance)
     warn_if_coarse(field)
@@ -154,7 +161,9 @@ def warn_if_coarse(field: Field) -> None:
     """Warn of a large truncation error."""
     potential, acceleration, limited_by = field._truncation
     if potential > _COARSE_POTENTIAL or acceleration > _COARSE_ACCELERATION:
-        mend = f"Raise lmax from {field.lmax}." if limited_by == "lmax" else "Raise order or elements."
+        mend = (
+            f"Raise lmax from {field.lmax}." if limited_by == "lmax" else "Raise order or elements."
+        )
         warnings.warn(
             f"The solution is under-resolved: errors of about {potential:.0e} in the potential and "
             f"{acceleration:.0e} in the acceleration, set by {limited_by}. {mend}",

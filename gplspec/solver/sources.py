@@ -50,7 +50,9 @@ def as_evaluated(discretization: Discretization, weights: PointWeights) -> Point
     if not central.any():
         return weights
     fit = CentralFit(mapping, mesh)
-    on_samples = np.einsum("pi,pis->s", weights.on_gradient[central], fit.weights(weights.points[central], 1))
+    on_samples = np.einsum(
+        "pi,pis->s", weights.on_gradient[central], fit.weights(weights.points[central], 1)
+    )
     rest = weights._replace(on_gradient=weights.on_gradient * ~central[:, None])
     return PointWeights.joined([rest, PointWeights(fit.points, on_samples, 0 * fit.points)])
 
@@ -70,5 +72,7 @@ def source_vector(discretization: Discretization, weights: PointWeights) -> np.n
     source = point_functional(discretization.mesh, lmax, radii, directions, jet)
     if outside.any():
         offsets = points[outside] - mapping.center
-        source[-1] += exterior_functional(ball, lmax, offsets, on_value[outside], on_gradient[outside])
+        source[-1] += exterior_functional(
+            ball, lmax, offsets, on_value[outside], on_gradient[outside]
+        )
     return source

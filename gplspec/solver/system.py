@@ -15,13 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gplspec.errors import ConvergenceError, InputError, integer, positive
-from gplspec.limits import require_memory
+from gplspec.limits import require_memory, solve_memory
 from gplspec.solver.conjugate_gradients import ConjugateGradients
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.operator import PoissonOperator
-from gplspec.solver.vectors import aligned_copy, aligned_zeros, to_coefficients, to_vector
 from gplspec.solver.preconditioner import SphericalOperator
-from gplspec.spectral.harmonics import coefficient_count
+from gplspec.solver.vectors import aligned_copy, aligned_zeros, to_coefficients, to_vector
 
 MAX_ITERATIONS = 1000
 # The most that one correction in single precision is asked to gain.
@@ -36,14 +35,6 @@ class Solution(NamedTuple):
     residual: float
 
 
-def memory_needed(lmax: int, nodes: int, iterative: bool = True) -> float:
-    """Return the bytes that a solve takes at its peak."""
-    vector = 16.0 * coefficient_count(lmax) * nodes
-    if not iterative:
-        return 7 * vector + 1500 * lmax**2
-    return 33 * vector + 3 * lmax**3 + 12 * lmax * nodes**2 + 1500 * lmax**2
-
-
 class PoissonSystem:
     """The operator and its preconditioner, set up once for any number of loads."""
 
@@ -51,7 +42,7 @@ class PoissonSystem:
         lmax, nodes = discretization.lmax, discretization.mesh.node_count
         self._is_direct = discretization.mapping.is_identity
         require_memory(
-            memory_needed(lmax, nodes, not self._is_direct),
+            solve_memory(lmax, nodes, not self._is_direct),
             f"A solve at lmax {lmax} on {nodes} radial nodes",
             "Lower lmax: the memory grows as its cube.",
         )
@@ -88,7 +79,9 @@ class PoissonSystem:
                     x += self._spherical.solve(r, r)
                 else:
                     search = search or self._search(f, np.float32)
-                    goal = max(0.8 * tolerance, _SINGLE_GAIN * residual) if single else tolerance / 10
+                    goal = (
+                        max(0.8 * tolerance, _SINGLE_GAIN * residual) if single else tolerance / 10
+                    )
                     iterations += search.improve(x, r, goal, max_iterations - iterations, show)
                 before, residual = residual, self._renew(r, f, x)
                 stalled = not residual <= max(0.5 * before, tolerance)
@@ -99,7 +92,9 @@ class PoissonSystem:
                 if residual <= tolerance:
                     break
                 if (stalled and not single) or iterations >= max_iterations:
-                    raise ConvergenceError(_failure(residual, tolerance, iterations, max_iterations))
+                    raise ConvergenceError(
+                        _failure(residual, tolerance, iterations, max_iterations)
+                    )
                 if stalled:
                     search = self._search(f, np.float64)
         x *= size

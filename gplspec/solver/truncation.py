@@ -31,7 +31,9 @@ def estimate_truncation(discretization: Discretization, zeta: np.ndarray) -> Tru
     above = lmax - discretization.mapping.radius.lmax
     band = 2 * max(1, min(lmax // 12, above // 4 if above > 1 else lmax))
     last = power[:, max(lmax + 1 - band, 1) :].sum(axis=1)
-    before = (above not in (2, 3)) * power[:, max(lmax + 1 - 2 * band, 1) : max(lmax + 1 - band, 1)].sum(axis=1)
+    before = (above not in (2, 3)) * power[
+        :, max(lmax + 1 - 2 * band, 1) : max(lmax + 1 - band, 1)
+    ].sum(axis=1)
     angular = _tail(last, before, (lmax / (lmax + band + 1)) ** 5) / size
     radial, radial_slope, steepening = 0.0, 0.0, 2.0
     for element in range(mesh.element_count):

@@ -91,7 +91,9 @@ def _exchange(
                 lanes = vector[chunk, node, parity]
                 for lane, index in enumerate(indices[chunk, parity]):
                     if index >= 0 and back:
-                        coefficients[node, index] = complex(lanes[lane], lanes[lane + LANES]) * (1 / scale)
+                        coefficients[node, index] = complex(lanes[lane], lanes[lane + LANES]) * (
+                            1 / scale
+                        )
                     elif index >= 0:
                         lanes[lane] = scale * coefficients[node, index].real
                         lanes[lane + LANES] = 0 if zonal else scale * coefficients[node, index].imag

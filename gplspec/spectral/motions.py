@@ -42,7 +42,9 @@ def translated_moments(moments: np.ndarray, offset: np.ndarray) -> np.ndarray:
     along_axis = rotated(moments, longitude, colatitude, 0.0)
     for m in range(lmax + 1):
         degrees = np.arange(m, lmax + 1)
-        log_norm = (gammaln(degrees + m + 1) + gammaln(degrees - m + 1) + np.log(2 * degrees + 1)) / 2
+        log_norm = (
+            gammaln(degrees + m + 1) + gammaln(degrees - m + 1) + np.log(2 * degrees + 1)
+        ) / 2
         steps = np.maximum(degrees[:, None] - degrees, 0)
         log_shift = log_norm[:, None] - log_norm + xlogy(steps, distance) - gammaln(steps + 1)
         place = index_of(degrees, m, lmax)

@@ -1,0 +1,98 @@
+"""Units, longitude direction and normalisation: from the user, or the file, but never guessed."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gplspec.errors import InputError, RepairWarning, suggestion
+
+LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
+DENSITIES = {"kg/m3": 1.0, "g/cm3": 1e3}
+
+_LENGTH_WORD = r"(k?m|cm|mm|(?:kilo|centi|milli)?met(?:er|re)s?)(?![a-z0-9/^])"
+_LENGTH_STATEMENTS = (
+    rf"\b(?<!angular )units?\s*(?:[=:]|are|is)?\s*(?:in |of )?\"?{_LENGTH_WORD}",
+    rf"\b(?:absolute radius|radii|coordinates|vertices|all lengths)\b[^.\d]{{0,50}}?\bin {_LENGTH_WORD}",
+    rf"\b(?:centroid|extent|coordinates|vertices)\s*[\[(]{_LENGTH_WORD}",
+)
+
+
+def length_unit(word: Any) -> str | None:
+    """Return the symbol of a unit of length, however it is spelt."""
+    text = re.sub(r"met(?:er|re)s?$", "m", str(word).strip().lower())
+    symbol = text.replace("kilo", "k").replace("centi", "c").replace("milli", "m")
+    return symbol if symbol in LENGTHS else None
+
+
+def density_unit(text: Any) -> str | None:
+    """Return the unit of density that some text names."""
+    letters = re.sub(r"[^a-z]|per", "", str(text).lower())
+    return "kg/m3" if "kgm" in letters else "g/cm3" if re.search("gc[mc]", letters) else None
+
+
+def words(name: str) -> list[str]:
+    """Split a column's name, such as "Radius (km)" or "latDeg", into lower-case words."""
+    return re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def find_column(names: Sequence[str], *wanted: str) -> int | None:
+    """Return the column whose name has the first of the wanted words that any has."""
+    for word in wanted:
+        matches = [index for index, name in enumerate(names) if word in words(name)]
+        if matches:
+            return min(matches, key=lambda index: words(names[index]).index(word))
+    return None
+
+
+def length_in_name(name: str) -> str | None:
+    """Return the unit in a column's name, such as "x_km" or "C(m)"."""
+    return next(filter(None, map(length_unit, words(name)[1:])), None)
+
+
+def length_in_text(text: str) -> str | None:
+    """Return the unit of length that comments or a label state, if they state only one."""
+    plain = re.sub(r"[\s#]+", " ", text.lower())
+    found = {
+        length_unit(word) for pattern in _LENGTH_STATEMENTS for word in re.findall(pattern, plain)
+    }
+    return found.pop() if len(found) == 1 else None
+
+
+def longitude_in_text(text: str) -> str | None:
+    """Return "east" or "west", if the text says which way longitude increases."""
+    plain = " ".join(words(text))
+    patterns = (
+        r"\b(east|west)(?:ward)? (?:positive|lon)",
+        r"\b(?:positive|lon|long|longitudes?|degrees?|deg|longitude direction) (east|west)",
+    )
+    found = {word for pattern in patterns for word in re.findall(pattern, plain)}
+    return found.pop() if len(found) == 1 else None
+
+
+def settle(option: str, given: str | None, stated: str | None, choices: Sequence[str]) -> str:
+    """Return the user's word or the file's, and ask for the option by name if there is neither."""
+    if given is None and stated is None:
+        listed = ", ".join(map(repr, choices))
+        raise InputError(
+            f"the file does not state its {option.replace('_', ' ')}. Give {option} "
+            f"(--{option.replace('_', '-')} on the command line) as one of {listed}."
+        )
+    if given is not None and given not in choices:
+        raise InputError(f"{option} cannot be {given!r}. {suggestion(given, choices)}")
+    if given is not None and stated not in (None, given):
+        message = f"The file states {option} {stated!r}, but {given!r} was given and is used."
+        warnings.warn(message, RepairWarning, stacklevel=4)
+    return str(given or stated)
+
+
+def metres(given: str | None, stated: str | None) -> float:
+    """Return the length in metres of the file's unit."""
+    return LENGTHS[settle("units", length_unit(given) or given, stated, list(LENGTHS))]
+
+
+def kg_per_cubic_metre(given: str | None, stated: str | None) -> float:
+    """Return the file's unit of density in SI."""
+    return DENSITIES[settle("density_units", density_unit(given) or given, stated, list(DENSITIES))]

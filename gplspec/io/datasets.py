@@ -1,0 +1,55 @@
+"""Public data files: found in the folder GPLSPEC_DATA names, or else downloaded once."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import yaml
+
+from gplspec.bundle import bundle_root
+from gplspec.errors import InputError, suggestion
+from gplspec.io.source import checksum
+
+
+def registry() -> dict[str, dict[str, str]]:
+    """Return each file's `sha256`, its `credit`, and its `url` if it can be downloaded."""
+    return yaml.safe_load((bundle_root() / "resources" / "datasets.yaml").read_text("utf-8"))
+
+
+def fetch(name: str, known: dict[str, dict[str, str]] | None = None) -> Path:
+    """Return the path of a registered file, whose checksum has been verified."""
+    import pooch
+
+    known = registry() if known is None else known
+    if name not in known:
+        raise InputError(f"There is no dataset {name!r}. {suggestion(name, known)}")
+    entry, folder = known[name], os.environ.get("GPLSPEC_DATA")
+    cache = Path(pooch.os_cache("gplspec"))
+    for place in [Path(folder).expanduser(), cache] if folder else [cache]:
+        if (place / name).is_file():
+            if checksum(place / name) != entry["sha256"]:
+                raise InputError(
+                    f"{place / name} is not the published file: its SHA-256 should be "
+                    f"{entry['sha256']}. Replace it, or name it with `file:` to use it as it is."
+                )
+            return place / name
+    mend = (
+        f"Put {name} ({entry['credit']}; SHA-256 {entry['sha256']}) in {folder or cache}, or in "
+        "any folder that the environment variable GPLSPEC_DATA names."
+    )
+    if "url" not in entry:
+        raise InputError(f"{name} was not found, and has no address to download it from. {mend}")
+    try:
+        downloader = pooch.HTTPDownloader(timeout=30)
+        return Path(
+            pooch.retrieve(
+                entry["url"], f"sha256:{entry['sha256']}", name, cache, downloader=downloader
+            )
+        )
+    except ValueError:
+        raise InputError(f"What {entry['url']} sent has the wrong checksum. {mend}") from None
+    except OSError as error:
+        raise InputError(
+            f"{entry['url']} cannot be downloaded ({type(error).__name__}). {mend}"
+        ) from None

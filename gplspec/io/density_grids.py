@@ -1,0 +1,141 @@
+"""Three-dimensional NetCDF models: gridded density, and seismic tomography as IRIS EMC has it."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gplspec.errors import InputError, finite, positive
+from gplspec.io import netcdf_grid
+from gplspec.io.conventions import density_unit, kg_per_cubic_metre, length_unit, metres, settle
+from gplspec.io.source import FilePath, Source, naming
+from gplspec.model.body import Body
+from gplspec.model.densities import CartesianGrid, ScaledAnomaly, SphericalGrid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def read_density(
+    path: FilePath,
+    *,
+    variable: str | None = None,
+    units: str | None = None,
+    density_units: str | None = None,
+    longitude: str | None = None,
+    surface_radius: float | None = None,
+) -> CartesianGrid | SphericalGrid:
+    """Return a density model in kg/m³ from a grid in (x, y, z) or (radius, latitude, longitude).
+
+    It is trilinear, and must cover the layer that uses it. Missing values take the nearest one. A
+    grid by depth needs `surface_radius` in m. The other keywords stand in for missing attributes.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    source = Source(path)
+    with naming(source.path):
+        array = netcdf_grid.open_variable(source, variable, 3)
+        factor = kg_per_cubic_metre(density_units, density_unit(array.attrs.get("units")))
+        if array.isnull().all() or array.min() < 0:
+            raise InputError("a density must not be negative, nor missing everywhere.")
+        nearest = distance_transform_edt(
+            array.isnull().values, return_distances=False, return_indices=True
+        )
+        array = array.copy(data=array.values[tuple(nearest)].astype(float) * factor)
+        axes = {str(axis).lower(): axis for axis in array.dims}
+        if set(axes) != set("xyz"):
+            return _spherical(array, units, longitude, surface_radius, np.nan)
+        array = array.transpose(*(axes[name] for name in "xyz")).sortby(list(array.dims))
+        x, y, z = (_lengths(array[axis], units) for axis in array.dims)
+        return CartesianGrid(x, y, z, array.values)
+
+
+def read_tomography(
+    path: FilePath,
+    body: Body,
+    factor: float,
+    *,
+    variable: str | None = None,
+    anomaly_units: str | None = None,
+    units: str | None = None,
+    longitude: str | None = None,
+) -> Body:
+    """Return the body with ϱ (1 + factor δv/v) in the layers whose middle the model reaches.
+
+    Depth counts from the body's mean radius. The anomaly is in "percent", a "fraction", or is a
+    "velocity", which is compared with its mean at each depth. Where there is no value, it is 0.
+    """
+    source = Source(path)
+    with naming(source.path):
+        array = netcdf_grid.open_variable(source, variable, 3).astype(float)
+        kind = settle(
+            "anomaly_units",
+            anomaly_units,
+            _anomaly_units(array),
+            ("percent", "fraction", "velocity"),
+        )
+        if kind == "velocity":
+            north, east = netcdf_grid.horizontal_axes(array)
+            array = array / array.weighted(np.cos(np.radians(array[north]))).mean([north, east]) - 1
+        relative = array.copy(data=np.nan_to_num(array.values) / (100 if kind == "percent" else 1))
+        grid = _spherical(relative, units, longitude, body.surface.mean_radius, 0.0)
+        edges = np.array([0.0, *(layer.shape.mean_radius for layer in body.layers)])
+        middles = (edges[1:] + edges[:-1]) / 2
+        reached = np.flatnonzero((grid.radii[0] <= middles) & (middles <= grid.radii[-1]))
+        if not len(reached):
+            raise InputError(
+                "its depths reach the middle of no layer. Give the mantle a layer of its own."
+            )
+    densities = [region.density for region in body._regions]
+    for index in reached:
+        densities[index] = ScaledAnomaly(densities[index], grid, finite(factor, "factor"))
+    return body.with_densities(densities)
+
+
+def _anomaly_units(array: xr.DataArray) -> str | None:
+    text = " ".join(map(str, array.attrs.values())).lower()
+    units = str(array.attrs.get("units", "")).strip().lower()
+    if re.fullmatch(r"k?m[ ./]*s(-1|\^-1)?", units):
+        return "velocity"
+    return (
+        "percent"
+        if re.search("%|percent", text)
+        else "fraction"
+        if units in ("1", "fraction")
+        else None
+    )
+
+
+def _lengths(axis: xr.DataArray, units: str | None) -> np.ndarray:
+    return axis.values.astype(float) * metres(units, length_unit(axis.attrs.get("units")))
+
+
+def _spherical(
+    array: xr.DataArray,
+    units: str | None,
+    longitude: str | None,
+    surface: float | None,
+    outside: float,
+) -> SphericalGrid:
+    north, east = netcdf_grid.horizontal_axes(array)
+    (vertical,) = set(array.dims) - {north, east}
+    radii = _lengths(array[vertical], units)
+    if netcdf_grid.find_axis(array, "depth") == vertical:
+        if surface is None:
+            raise InputError("it is listed by depth. Give surface_radius, in metres.")
+        radii = positive(surface, "surface_radius") - radii
+    elif netcdf_grid.find_axis(array, "radius", "r") != vertical:
+        raise InputError(f"the dimension {vertical!r} must be named radius or depth.")
+    direction = settle(
+        "longitude", longitude, netcdf_grid.longitude_direction(array[east]), ("east", "west")
+    )
+    axes = {
+        vertical: radii,
+        north: array[north].values,
+        east: array[east].values * (1 if direction == "east" else -1),
+    }
+    array = array.assign_coords(axes).transpose(*axes).sortby(list(axes))
+    radii, latitudes, longitudes = (array[axis].values.astype(float) for axis in axes)
+    return SphericalGrid(radii, latitudes, longitudes, array.values, outside)

@@ -1,0 +1,118 @@
+"""Tables of harmonic coefficients, as SHTOOLS, SHADR, PDS and Willner et al. lay them out."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from gplspec.errors import RepairWarning
+from gplspec.io.table import Table
+
+_HIGHEST_DEGREE = 6000
+
+
+class HarmonicTable(NamedTuple):
+    """Coefficients (2, l, m) as they stand, any errors, and the numbers in a header row."""
+
+    coefficients: np.ndarray
+    errors: np.ndarray | None
+    header: np.ndarray
+    has_degree_zero: bool
+
+
+def _is_harmonic(table: Table) -> np.ndarray:
+    degree, order = table.column(0), table.column(1)
+    whole = (degree == np.round(degree)) & (order == np.round(order))
+    return whole & (np.abs(order) <= degree) & (table.widths >= 3) & (table.widths <= 7)
+
+
+def holds_harmonics(table: Table) -> bool:
+    """Return whether most rows start with a degree and an order."""
+    return np.count_nonzero(_is_harmonic(table)) >= min(0.8 * len(table), max(len(table) - 2, 1))
+
+
+def read_harmonics(table: Table, may_have_header: bool = True) -> HarmonicTable:
+    """Read rows `l m C S`, `l m C S σC σS`, `l m A σA B σB`, or `l ±m value`."""
+    is_row, degrees = _is_harmonic(table), table.column(0)
+    # A header's numbers may pass for a degree and an order, but not for the lowest ones.
+    is_row[:2] &= degrees[:2] <= np.nanmin(degrees[2:], initial=np.inf) + 1
+    first = min(int(is_row.argmax()), 2) if may_have_header else 0
+    rows = slice(first, None)
+    degree, order = table.block(range(2), rows).T
+    if not (valid := _is_harmonic(table)[rows] & (degree <= _HIGHEST_DEGREE)).all():
+        message = f"a row needs a degree l ≤ {_HIGHEST_DEGREE}, an order m ≤ l, and then C and S."
+        raise table.error(message, first + int(valid.argmin()))
+    degree, order = degree.astype(int), order.astype(int)
+    _check_listing(table, first, degree, order)
+    values = _values(table, first, order)
+    arrays = np.zeros((values.shape[1], degree.max() + 1, degree.max() + 1))
+    arrays[:, degree[order >= 0], order[order >= 0]] = values[order >= 0].T
+    arrays[1, degree[order < 0], -order[order < 0]] = values[order < 0, 0]
+    header = table.row(first - 1) if first else np.zeros(0)
+    return HarmonicTable(
+        arrays[:2], arrays[2:] if len(arrays) > 2 else None, header, degree.min() == 0
+    )
+
+
+def normalization_in(text: str, header: np.ndarray) -> str | None:
+    """Return the normalisation that a SHADR header, a label or a comment states."""
+    if len(header) == 8 and header[5] in (0, 1):
+        return ("unnorm", "4pi")[int(header[5])]
+    patterns = {
+        "4pi": r"4[- ]?(pi|π)|fully[-_ ]normali[sz]ed|normali[sz]ed: *yes",
+        "ortho": r"ortho-?normal|normali[sz]ation\W+ortho",
+        "schmidt": r"schmidt[-_ ](semi|quasi|norm)|normali[sz]ation\W+schmidt",
+        "unnorm": r"un-?normali[sz]ed|normali[sz]ed: *no\b|normali[sz]ation\W+unnorm",
+    }
+    found = [name for name, pattern in patterns.items() if re.search(pattern, text.lower())]
+    return found[0] if len(found) == 1 else None
+
+
+def _values(table: Table, first: int, order: np.ndarray) -> np.ndarray:
+    """Return C and S, then their errors if there are any."""
+    numbers, zonal = np.arange(first, len(table)), order == 0
+    if (order < 0).any():
+        if table.widths[first:].max() > 3:
+            raise table.error("a negative order needs rows `l m value`.", first + order.argmin())
+        return np.pad(table.block([2], numbers), ((0, 0), (0, 1)))
+    width = 6 if np.median(table.widths[first:]) >= 5 else 4
+    values = np.zeros((len(order), width - 2))
+    # At order 0 the sine may be left blank.
+    blank = zonal & (table.widths[first:] == 3) & (width == 4)
+    values[blank, :1] = table.block([2], numbers[blank])
+    values[~blank] = table.block(range(2, width), numbers[~blank])
+    if width == 4 and (long := table.widths[first:] > 4).any():
+        raise table.error("this row has more values than `l m C S`.", first + long.argmax())
+    # In Willner's layout each error follows its value, which shows at order 0, where S vanishes.
+    if width == 6 and not values[zonal, 2].any() and values[:, 2].any():
+        if values[zonal, 1].any() or (values[:, 2] < 0).any() or not values[:, 1::2].any():
+            values = values[:, [0, 2, 1, 3]]
+    if (stray := zonal & (np.abs(values[:, 1]) > 1e-9 * np.abs(values[:, 0]).max())).any():
+        raise table.error(
+            "S must be 0 at order 0. Are the columns `l m C S`?", first + stray.argmax()
+        )
+    return values
+
+
+def _check_listing(table: Table, first: int, degree: np.ndarray, order: np.ndarray) -> None:
+    keys = degree * (degree + 1) + order
+    once = np.isin(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
+    if not once.all():
+        row = int(once.argmin())
+        raise table.error(
+            f"degree {degree[row]}, order {order[row]} is listed twice. Remove one.", first + row
+        )
+    lmax = degree.max()
+    missing = np.tri(lmax + 1, dtype=bool)
+    missing[:2] = missing[degree, np.abs(order)] = False
+    # A sparse table is taken as meant; one that is all but complete has lost rows.
+    if lmax < 4 or not missing.any() or (missing[:-1].sum() > 0.05 * len(degree)):
+        return
+    lost = "degree {}, order {}".format(*np.argwhere(missing)[0])
+    if not missing[:-1].any() and missing[-1, -1]:
+        raise table.error(f"the table ends before {lost}. Is the file cut short?", len(table) - 1)
+    message = f"{table.source.path} lacks {missing.sum()} rows, first {lost}; they are taken as 0."
+    warnings.warn(message, RepairWarning, stacklevel=5)

@@ -1,0 +1,200 @@
+"""Meshes in text: OBJ, OFF, STL, DAMIT and PDS plates, TetGen, and Gaskell's ICQ."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from gplspec.io.source import Source
+from gplspec.io.table import Table
+
+
+class RawMesh(NamedTuple):
+    """Vertices in the file's unit, and triangles counted from 0."""
+
+    format: str
+    vertices: np.ndarray
+    faces: np.ndarray
+    units: str | None = None
+
+
+def fan(corners: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the triangles of polygons whose corners follow one another in one array."""
+    if (counts == 3).all():
+        return corners.reshape(-1, 3)
+    triangles = np.maximum(counts - 2, 0)
+    first = np.repeat(np.cumsum(counts) - counts, triangles)
+    step = np.arange(len(first)) - np.repeat(np.cumsum(triangles) - triangles, triangles)
+    return corners[np.stack([first, first + step + 1, first + step + 2], axis=-1)]
+
+
+def _keyword(word: str) -> str:
+    return rf"""^[ \t"]*{word}[" \t]*[ \t,;|]"""
+
+
+def has_lines(text: str, word: str) -> bool:
+    """Return whether any line is this keyword followed by a number."""
+    return bool(
+        re.search(rf"""{_keyword(word)}[ \t"]*[-+.\d]""", text, re.MULTILINE | re.IGNORECASE)
+    )
+
+
+def keyword_table(source: Source, text: str, word: str) -> Table:
+    """Return the rest of each line that starts with a keyword, keeping the line numbers."""
+    flags = re.MULTILINE | re.IGNORECASE
+    kept = re.sub(rf"^(?!{_keyword(word)[1:]}).+", "", text, flags=flags)
+    table = Table(source, re.sub(_keyword(word), "", kept, flags=flags))
+    if titles := [line for line in table.notes.split("\n") if re.match(r"\s*[-+.\d]", line)]:
+        raise source.error(f"{titles[0].strip()[:60]!r} after {word!r} is not a row of numbers.")
+    return table
+
+
+def read_obj(source: Source, text: str) -> RawMesh:
+    """Read Wavefront OBJ, and PDS plate tables in its syntax, counted from 0 or 1."""
+    points = keyword_table(source, text, "v")
+    if not has_lines(text, "f"):
+        raise source.error("it has vertices but no faces. Is the file cut short, or a point cloud?")
+    polygons = keyword_table(source, re.sub(r"(?<=\d)/\S*?(?=[\s,;|\"]|$)", "", text), "f")
+    corners = _corners(polygons, slice(None), 0, polygons.widths)
+    if (corners < 0).any():
+        # A negative index counts back from the last vertex so far.
+        so_far = np.repeat(np.searchsorted(points.lines, polygons.lines), polygons.widths)
+        corners = np.where(corners < 0, corners + so_far + 1, corners)
+    base = min(corners.min(), 1)
+    _check_range(polygons, slice(None), corners - base, polygons.widths, len(points), base)
+    name = "OBJ" if base else "PDS plate table, counted from 0"
+    return RawMesh(name, points.block(range(3)), fan(corners - base, polygons.widths))
+
+
+def read_ascii_stl(source: Source, text: str) -> RawMesh:
+    """Read STL, in which every triangle has its own three vertices."""
+    vertices = keyword_table(source, text, "vertex").block(range(3))
+    if len(vertices) % 3:
+        raise source.error("the last facet lacks a vertex: the file is cut short.")
+    return RawMesh("STL", vertices, np.arange(len(vertices)).reshape(-1, 3))
+
+
+def read_off(source: Source, text: str) -> RawMesh:
+    """Read the Object File Format."""
+    table = Table(source, re.sub(r"[A-Z]*OFF[ \t,;]*", "", text, count=1))
+    points, count = (int(value) for value in table.block(range(2), slice(1))[0])
+    if len(table) != 1 + points + count:
+        raise table.error(
+            f"{points + count} rows are announced here, but {len(table) - 1} follow.", 0
+        )
+    rows = slice(1 + points, None)
+    counts = table.block([0], rows)[:, 0].astype(int)
+    corners = _corners(table, rows, 1, counts)
+    _check_range(table, rows, corners, counts, points, 0)
+    return RawMesh("OFF", table.block(range(3), slice(1, 1 + points)), fan(corners, counts))
+
+
+def read_counted(table: Table) -> RawMesh | None:
+    """Read the layouts that start with a count, or return None if this is none of them."""
+    head, rest = table.row(0), len(table) - 1
+    if not (rest and np.isfinite(head).all() and (head == np.round(head)).all() and head[0] > 0):
+        return None
+    count = int(head[0])
+    if table.source.plain_path.suffix.lower() == ".face" and (
+        nodes := table.source.beside(".node")
+    ):
+        return _tetgen(Table(nodes))
+    if len(head) == 4 and head[1] == 3 and rest == count:
+        return _tetgen(table)
+    if len(head) == 1 and rest == 6 * (count + 1) ** 2:
+        return _icq(table, count)
+    if len(head) == 1 and count < rest and table.widths[count + 1] == 1:
+        return _plates(table, count, count + 2, int(table.row(count + 1)[0]))
+    if len(head) in (2, 3) and min(head[:2]) >= 4 and (len(head) == 2 or rest == count + head[1]):
+        return _plates(table, count, count + 1, int(head[1]))
+    if (
+        len(head) == 1
+        and table.widths[1] in (3, 4)
+        and rest > 20
+        and np.isin(table.widths[1:], (3, 4)).all()
+        and rest != count
+    ):
+        raise table.error(
+            f"ICQ with Q = {count} has {6 * (count + 1) ** 2} vertices, but {rest} follow.", 0
+        )
+    return None
+
+
+def _plates(table: Table, points: int, first_face: int, count: int) -> RawMesh:
+    if len(table) != first_face + count:
+        raise table.error(
+            f"{points} vertices and {count} faces are announced, which makes {first_face + count} "
+            f"rows, but the file has {len(table)}. Is it cut short?",
+            0,
+        )
+    vertex_rows, face_rows = slice(1, points + 1), slice(first_face, None)
+    table.require_even_rows(vertex_rows)
+    numbered = table.widths[1] > 3 and (np.diff(table.column(0, vertex_rows)) == 1).all()
+    vertices = table.block(range(int(numbered), int(numbered) + 3), vertex_rows)
+    table.require_even_rows(face_rows)
+    faces = _triangles(table, face_rows, int(table.widths[first_face] > 3), points, None)
+    return RawMesh("plate table" if numbered else "DAMIT", vertices, faces)
+
+
+def _tetgen(nodes: Table) -> RawMesh:
+    partner = nodes.source.beside(".face")
+    if partner is None:
+        raise nodes.source.error("a TetGen .node file needs its .face file beside it.")
+    table, rows = Table(partner), slice(1, None)
+    if len(table) - 1 != table.row(0)[0]:
+        raise table.error(
+            f"{table.row(0)[0]:g} faces are announced, but {len(table) - 1} follow.", 0
+        )
+    faces = _triangles(table, rows, 1, len(nodes) - 1, int(nodes.block([0], rows)[0, 0]))
+    on_boundary = np.nan_to_num(table.column(4, rows)) != 0
+    return RawMesh(
+        "TetGen", nodes.block(range(1, 4), rows), faces[on_boundary] if on_boundary.any() else faces
+    )
+
+
+def _icq(table: Table, q: int) -> RawMesh:
+    """Split each cell of the cube's six grids along the diagonal from its first corner."""
+    index = np.arange(6 * (q + 1) ** 2).reshape(6, q + 1, q + 1)
+    cells = np.stack(
+        [index[:, :-1, :-1], index[:, 1:, :-1], index[:, 1:, 1:], index[:, :-1, 1:]], -1
+    )
+    faces = fan(cells.ravel(), np.full(6 * q * q, 4))
+    table.require_even_rows(slice(1, None))
+    return RawMesh("Gaskell ICQ", table.block(range(3), slice(1, None)), faces)
+
+
+def _triangles(table: Table, rows: slice, column: int, points: int, base: int | None) -> np.ndarray:
+    counts = np.full(len(table.lines[rows]), 3)
+    corners = _corners(table, rows, column, counts)
+    base = int(np.clip(corners.min(), 0, 1)) if base is None else base
+    _check_range(table, rows, corners - base, counts, points, base)
+    return corners.reshape(-1, 3) - base
+
+
+def _corners(table: Table, rows: slice, column: int, counts: np.ndarray) -> np.ndarray:
+    """Return the vertex numbers of all polygons in turn."""
+    numbers = np.arange(len(table))[rows]
+    if counts.min() < 3:
+        raise table.error("a face needs at least three vertices.", numbers[counts.argmin()])
+    corners, starts = np.empty(counts.sum()), np.cumsum(counts) - counts
+    for count in np.unique(counts):
+        chosen = counts == count
+        block = table.block(range(column, column + count), numbers[chosen])
+        corners[starts[chosen, None] + np.arange(count)] = block
+    if (fractional := corners != np.round(corners)).any():
+        row = np.repeat(numbers, counts)[fractional.argmax()]
+        raise table.error("a face must list whole vertex numbers.", row)
+    return corners.astype(np.int64)
+
+
+def _check_range(
+    table: Table, rows: slice, corners: np.ndarray, counts: np.ndarray, points: int, base: int
+) -> None:
+    if (outside := (corners < 0) | (corners >= points)).any():
+        raise table.error(
+            f"this face names vertex {corners[outside.argmax()] + base}, but they are numbered "
+            f"{base} to {points - 1 + base}. Is a vertex missing?",
+            np.repeat(np.arange(len(table))[rows], counts)[outside.argmax()],
+        )

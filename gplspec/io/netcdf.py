@@ -1,0 +1,91 @@
+"""Stage files: NetCDF that says what it is, how it was made, and in which format version."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gplspec.constants import G
+from gplspec.errors import InputError
+from gplspec.io.source import FilePath, checksum, existing_file, writing
+from gplspec.version import __version__
+
+FORMAT_VERSION = 1
+
+CONVENTIONS = (
+    "SI units. Body frame: x toward longitude 0, z north; longitude is east-positive, in degrees. "
+    f"The potential is negative and acceleration is minus its gradient. G = {G} m3 kg-1 s-2. "
+    "Harmonic coefficients are real, 4-pi normalised, without the Condon-Shortley phase."
+)
+_LIBRARIES = ("numpy", "scipy", "ducc0", "numba", "xarray", "netCDF4")
+
+
+def described(dims: str | tuple[str, ...], values: Any, units: str, long_name: str) -> xr.Variable:
+    """Return a variable with its units and meaning."""
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+
+
+def number(value: Any, units: str, long_name: str) -> xr.Variable:
+    """Return a scalar variable."""
+    return described((), value, units, long_name)
+
+
+def write_stage(
+    dataset: xr.Dataset,
+    path: FilePath,
+    stage: str,
+    settings: Mapping[str, Any] | None = None,
+    inputs: Mapping[str, FilePath] | None = None,
+) -> None:
+    """Write a dataset whole or not at all, with its provenance."""
+    stamped = dataset.assign_attrs(
+        gplspec_stage=stage,
+        gplspec_format_version=FORMAT_VERSION,
+        gplspec_version=__version__,
+        conventions=CONVENTIONS,
+        settings=json.dumps(settings or {}, sort_keys=True),
+        input_sha256=json.dumps({name: checksum(file) for name, file in (inputs or {}).items()}),
+        library_versions=json.dumps({name: metadata.version(name) for name in _LIBRARIES}),
+    )
+    encoding = {
+        name: {"fletcher32": True}
+        for name, variable in stamped.variables.items()
+        if variable.ndim and variable.size and np.issubdtype(variable.dtype, np.number)
+    }
+    # Built in memory, so that a full disk is an ordinary error rather than one inside HDF5.
+    content = stamped.drop_encoding().to_netcdf(engine="netcdf4", encoding=encoding)
+    with writing(path) as partial:
+        partial.write_bytes(content)
+
+
+def read_stage(path: FilePath, *stages: str) -> xr.Dataset:
+    """Return a stage file in memory, refusing one that is damaged, newer or of another stage."""
+    file: Path = existing_file(path)
+    try:
+        with xr.open_dataset(file, engine="netcdf4", decode_timedelta=False) as opened:
+            dataset = opened.load()
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{file} is cut short, damaged or not NetCDF ({error}). Delete it and make it again."
+        ) from None
+    stage, version = (dataset.attrs.get(f"gplspec_{key}") for key in ("stage", "format_version"))
+    if stage is None or not isinstance(version, int | np.integer):
+        raise InputError(
+            f"{file} was not written by gplspec: it states no stage and format version."
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {version}, from gplspec {dataset.attrs.get('gplspec_version')}, "
+            f"but this release reads up to version {FORMAT_VERSION}. Upgrade gplspec."
+        )
+    if stages and stage not in stages:
+        raise InputError(
+            f"{file} is a {stage} file, but a {' or '.join(stages)} file is needed here."
+        )
+    return dataset

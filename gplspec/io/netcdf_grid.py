@@ -1,0 +1,72 @@
+"""Finding the variable and the axes in other people's NetCDF files."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gplspec.errors import InputError, suggestion
+from gplspec.io.conventions import find_column, longitude_in_text
+from gplspec.io.source import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def is_netcdf(data: bytes) -> bool:
+    """Return whether a file starts as classic or HDF5-based NetCDF does."""
+    return data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+
+
+def open_variable(source: Source, name: str | None, dimensions: int) -> xr.DataArray:
+    """Return the named variable, or the only one with that many dimensions."""
+    import xarray as xr
+
+    try:
+        with xr.open_dataset(source.data, engine="netcdf4", decode_times=False) as opened:
+            dataset = opened.load().squeeze()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise source.error(f"this is not a whole NetCDF file ({error}).") from None
+    fitting = [str(key) for key, array in dataset.data_vars.items() if array.ndim == dimensions]
+    if not fitting:
+        raise source.error(f"it has no variable of {dimensions} dimensions.")
+    if name not in fitting and (name is not None or len(fitting) > 1):
+        raise source.error(f"name the variable to read. {suggestion(name, fitting)}")
+    array = dataset[name or fitting[0]]
+    if bare := [str(axis) for axis in array.dims if axis not in array.coords]:
+        raise source.error(f"the dimension {bare[0]!r} has no coordinate values.")
+    return array
+
+
+def find_axis(array: xr.DataArray, *wanted: str) -> str | None:
+    """Return the dimension whose name or description has one of the words."""
+    axes = [str(axis) for axis in array.dims]
+    described = [
+        " ".join(
+            str(array[axis].attrs.get(key, "")) for key in ("standard_name", "long_name", "units")
+        )
+        for axis in axes
+    ]
+    found = find_column(axes, *wanted)
+    found = find_column(described, *wanted) if found is None else found
+    return None if found is None else axes[found]
+
+
+def horizontal_axes(array: xr.DataArray) -> tuple[str, str]:
+    """Return the dimensions of latitude and longitude."""
+    north, east = (
+        find_axis(array, "latitude", "lat", "north"),
+        find_axis(array, "longitude", "lon", "east", "west"),
+    )
+    if north is None or east is None:
+        raise InputError(
+            f"the dimensions {array.dims} do not include latitude and longitude. Rename them."
+        )
+    return north, east
+
+
+def longitude_direction(axis: xr.DataArray) -> str | None:
+    """Return the direction that a longitude's attributes state."""
+    units = str(axis.attrs.get("units", "")).lower()
+    if units in ("degree_e", "degrees_e", "degreee", "degreese"):
+        return "east"
+    return longitude_in_text(" . ".join(map(str, [axis.name, *axis.attrs.values()])))

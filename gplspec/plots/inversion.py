@@ -1,0 +1,126 @@
+"""Figures of an inversion, and of a sweep."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gplspec.plots.maps import draw_map
+from gplspec.plots.sections import draw_plane, inside
+from gplspec.plots.style import colorbar, colors, length_scale, panels, with_units
+
+
+def inversion_fit(result: xr.Dataset, **_: Any) -> Figure:
+    """How the data are fitted: the misfit at each step, and the residuals before and after. With
+    Stokes coefficients, also their spectrum and the Bouguer anomaly: observed gravity less that
+    of a uniform body, on the enclosing sphere."""
+    has_stokes = "observed_spectrum" in result
+    figure, axes = panels(1 + has_stokes, 2, 5.8 if has_stokes else 2.9)
+    axes[0].semilogy(result["chi_squared"] / result.sizes["datum"], "o-")
+    axes[0].axhline(1, color="0.5", linestyle=":")
+    axes[0].set(xlabel="Step", ylabel="χ² for each datum")
+    axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
+    for name, label, marker in (
+        ("starting_prediction", "starting model", "x"),
+        ("prediction", "inverted model", "."),
+    ):
+        axes[1].plot(
+            (result[name] - result["observed"]) / result["sigma"], marker, markersize=4, label=label
+        )
+    axes[1].set(xlabel="Datum", ylabel="Residual / σ")
+    axes[1].legend()
+    if not has_stokes:
+        return figure
+    shown = result.sel(degree=result["degree"] > 0)
+    for name, label, style in (
+        ("observed", "observed", "k-"),
+        ("predicted", "predicted", "C2o"),
+        ("starting_residual", "starting residual", "C0x--"),
+        ("residual", "final residual", "C1.--"),
+        ("sigma", "σ", "k:"),
+    ):
+        spectrum = shown[f"{name}_spectrum"]
+        axes[2].semilogy(
+            shown["degree"],
+            spectrum.where(shown["observed_spectrum"] > 0)
+            if name == "predicted"
+            else spectrum.where(spectrum > 0),
+            style,
+            label=label,
+        )
+    low, high = axes[2].get_ylim()
+    axes[2].set(
+        xlabel="Degree", ylabel="rms Stokes coefficient", ylim=(low, high * (high / low) ** 0.35)
+    )
+    axes[2].xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes[2].legend(ncols=2, loc="upper center", columnspacing=1)
+    anomaly, radius = 1e5 * result["bouguer_anomaly"], float(result["bouguer_radius"])
+    unit, symbol = length_scale(radius)
+    draw_map(
+        axes[3],
+        anomaly,
+        f"Bouguer anomaly at {radius / unit:.4g} {symbol} (mGal)",
+        small=True,
+        **colors(anomaly.values, diverging=True),
+    )
+    return figure
+
+
+def inversion_model(result: xr.Dataset, **_: Any) -> Figure:
+    """The inverted density, its change and its uncertainty. Gravity does not fix an interior
+    uniquely: where the uncertainty left is near 100% of the prior's, the model is the prior."""
+    figure, axes = panels(2, 2, 5.6, sharex=True, sharey=True)
+    density, change, sigma, prior = (
+        inside(result, name)
+        for name in ("density", "density_change", "density_sigma", "prior_density_sigma")
+    )
+    left = 100 * sigma / np.where(prior > 1e-3 * np.nanmax(prior), prior, np.nan)
+    for axis, values, label, scale in (
+        (axes[0], density, with_units("Density", "kg m-3"), colors(density, cmap="cividis")),
+        (
+            axes[1],
+            change,
+            with_units("Change from the start", "kg m-3"),
+            colors(change, diverging=True),
+        ),
+        (
+            axes[2],
+            sigma,
+            with_units("Posterior σ", "kg m-3"),
+            colors(sigma, np.zeros(1), cmap="magma"),
+        ),
+        (axes[3], left, "Posterior σ / prior σ (%)", colors(np.array([0.0, 100.0]), cmap="magma")),
+    ):
+        colorbar(draw_plane(axis, result, values, **scale), axis, label, shrink=0.85)
+        axis.label_outer()
+    return figure
+
+
+def sweep(results: xr.Dataset, **_: Any) -> Figure:
+    """The results of a sweep against its first key, with a line for each value of the others."""
+    figure, axes = panels(2, 3, 4.6, sharex=True)
+    first, *others = results["mass"].dims
+    names = "mass", "c20", "c22", "polar_moment", "mean_potential", "truncation_error"
+    labels = "Mass", "C₂₀", "C₂₂", "Polar moment / MR²", "Mean surface potential", "Estimated error"
+    for axis, name, label in zip(axes, names, labels, strict=True):
+        values = results[name].sortby(first)
+        for index in np.ndindex(values.shape[1:]):
+            legend = ", ".join(
+                f"{values[dim].attrs['long_name']} = {values[dim].values[k]:g}"
+                for dim, k in zip(others, index, strict=True)
+            )
+            axis.plot(values[first], values[(slice(None), *index)], "o-", label=legend)
+        axis.set_ylabel(with_units(label, values.attrs["units"]))
+        axis.ticklabel_format(axis="y", useOffset=False)
+    axes[-1].set_yscale("log")
+    figure.supxlabel(
+        with_units(results[first].attrs["long_name"], results[first].attrs["units"]),
+        fontsize="medium",
+    )
+    if others:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    return figure

@@ -1,0 +1,194 @@
+"""Figures of the surface: maps, and views of the body itself."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gplspec.plots.style import colorbar, colors, length_scale, panels, with_units
+
+POTENTIAL = with_units("Potential", "m2 s-2")
+_MOST_POLYGONS = 300_000
+
+
+def draw_map(
+    axis: Axes, values: xr.DataArray, label: str | None, small: bool = False, **scale: Any
+) -> Any:
+    """Draw a latitude–longitude map. A `small` one has its bar beneath it."""
+    image = axis.imshow(
+        values, origin="lower", extent=(-180.5, 179.5, -90, 90), **(scale or colors(values.values))
+    )
+    axis.set_xticks(range(-180, 181, 90 if small else 60))
+    axis.set_yticks(range(-90, 91, 45 if small else 30))
+    axis.set(xlabel="East longitude (°)", ylabel="Latitude (°)", xlim=(-180, 180))
+    if label:
+        colorbar(
+            image,
+            axis,
+            label,
+            **({"location": "bottom", "shrink": 0.85, "aspect": 28} if small else {"shrink": 0.85}),
+        )
+    return image
+
+
+def _contours(axis: Axes, values: xr.DataArray, levels: Any) -> Any:
+    if np.nanmax(values) - np.nanmin(values) <= 1e-6 * np.nanmax(np.abs(values)) + 1e-9:
+        return None
+    return axis.contour(
+        values["longitude"],
+        values["latitude"],
+        values,
+        levels,
+        colors="k",
+        linewidths=0.4,
+        alpha=0.7,
+    )
+
+
+def topography(
+    surface: xr.Dataset,
+    topography_radius: float | None = None,
+    contour_interval: float | None = None,
+) -> Figure:
+    """Topography about a sphere, with contours that are dashed below it."""
+    figure, (axis,) = panels(1, 1, 3.5)
+    radius = topography_radius or float(surface["mean_radius"])
+    height, (unit, symbol) = (surface["radius"] - radius).round(6), length_scale(radius)
+    draw_map(
+        axis,
+        height,
+        f"Height above {radius / unit:.5g} {symbol} (m)",
+        **colors(height.values, diverging=True),
+    )
+    low, high = float(height.min()), float(height.max())
+    levels = MaxNLocator(7).tick_values(low, high)
+    if contour_interval and (high - low) / contour_interval < 200:
+        levels = (
+            np.arange(np.floor(low / contour_interval), high / contour_interval + 1)
+            * contour_interval
+        )
+    if lines := _contours(axis, height, levels):
+        for text in axis.clabel(
+            lines, fontsize=6, fmt=lambda level: f"{level + 0.0:g}".replace("-", "−")
+        ):
+            text.set(
+                alpha=1.0, path_effects=[patheffects.withStroke(linewidth=1.2, foreground="w")]
+            )
+    return figure
+
+
+def surface_potential(surface: xr.Dataset, **_: Any) -> Figure:
+    """Gravitational potential on the surface, without rotation or tides."""
+    figure, (axis,) = panels(1, 1, 3.5)
+    draw_map(axis, surface["potential"], POTENTIAL)
+    _contours(axis, surface["potential"], 8)
+    return figure
+
+
+def rotation(surface: xr.Dataset, **_: Any) -> Figure:
+    """Surface potential before and after an Euler rotation of the axes. The line is the great
+    circle through the prime meridian, which the default angles take to the equator."""
+    from scipy.spatial.transform import Rotation
+
+    figure, axes = panels(1, 2, 2.9)
+    scale, angles = (
+        colors(surface["potential"].values, surface["rotated_potential"].values),
+        surface["euler_angles"].values,
+    )
+    along = np.linspace(0, 2 * np.pi, 1441)
+    circle = np.stack([np.cos(along), 0 * along + 1e-9, np.sin(along)], axis=-1)
+    for axis, name, turn in zip(
+        axes, ("potential", "rotated_potential"), (0 * angles, angles), strict=True
+    ):
+        image = draw_map(axis, surface[name], None, small=True, **scale)
+        x, y, z = Rotation.from_euler("ZYZ", turn, degrees=True).apply(circle, inverse=True).T
+        longitude = np.degrees(np.arctan2(y, x))
+        longitude[np.abs(np.diff(longitude, append=0)) > 30] = np.nan
+        axis.plot(longitude, np.degrees(np.arcsin(np.clip(z, -1, 1))), color="w", linewidth=1.2)
+    axes[0].set_title("Body axes")
+    axes[1].set_title("Turned by {:g}°, {:g}°, {:g}°".format(*angles).replace("-", "−"))
+    colorbar(image, axes, POTENTIAL, location="bottom", shrink=0.5, aspect=30)
+    return figure
+
+
+def surface_gravity(surface: xr.Dataset, **_: Any) -> Figure:
+    """Effective potential, gravity, slope and dynamic height, with any rotation and tide."""
+    figure, axes = panels(2, 2, 5.7)
+    height, slope = surface["dynamic_height"].round(6), surface["slope"].round(6)
+    draw_map(
+        axes[0],
+        surface["effective_potential"],
+        with_units("Effective potential", "m2 s-2"),
+        small=True,
+    )
+    draw_map(axes[1], surface["gravity"], with_units("Gravity", "m s-2"), small=True)
+    draw_map(axes[2], slope, "Slope (°)", small=True, **_slope_colors(slope.values))
+    draw_map(
+        axes[3], height, "Dynamic height (m)", small=True, **colors(height.values, diverging=True)
+    )
+    return figure
+
+
+def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
+    """Slope on the faces of the body, seen from two opposite sides."""
+    figure, axes = panels(1, 2, 3.7, sharex=True, sharey=True)
+    vertices, slope = (
+        surface["vertices"].values - surface["center"].values,
+        surface["face_slope"].values.round(6),
+    )
+    unit, symbol = length_scale(np.abs(vertices).max())
+    corners, scale = (
+        vertices[surface["faces"].values] / unit,
+        ScalarMappable(**_slope_colors(slope)),
+    )
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    for axis, (north, east) in zip(axes, np.radians([(25, -70), (-25, 110)]), strict=True):
+        right = np.array([-np.sin(east), np.cos(east), 0])
+        toward = np.array(
+            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        )
+        screen = np.stack([right, np.cross(toward, right)], axis=1)
+        # Paint the faces that look at us, from the back to the front.
+        seen = np.flatnonzero(normals @ toward > 0)
+        seen = seen[np.argsort(corners[seen].sum(axis=1) @ toward)]
+        light = 0.55 + 0.45 * np.clip(
+            normals[seen] @ (0.75 * toward + screen @ (-0.47, 0.47)), 0, 1
+        )
+        shades = np.asarray(scale.to_rgba(slope[seen]))[:, :3] * light[:, None]
+        if len(seen) > _MOST_POLYGONS:
+            axis.scatter(
+                *(corners[seen].mean(axis=1) @ screen).T,
+                s=0.3,
+                c=shades,
+                linewidths=0,
+                rasterized=True,
+            )
+        else:
+            axis.add_collection(
+                PolyCollection(
+                    list(corners[seen] @ screen),
+                    facecolors=shades,
+                    edgecolors=shades,
+                    linewidths=0.15,
+                    rasterized=True,
+                )
+            )
+        axis.autoscale()
+        where = f"{abs(np.degrees(north)):.0f}°{'N' if north > 0 else 'S'}, {abs(np.degrees(east)):.0f}°{'E' if east > 0 else 'W'}"
+        axis.set(aspect="equal", title=f"From {where}", xlabel=f"Across ({symbol})")
+    axes[0].set_ylabel(f"Up ({symbol})")
+    colorbar(scale, axes, "Slope (°)", location="bottom", shrink=0.5, aspect=30, extend="max")
+    return figure
+
+
+def _slope_colors(slope: np.ndarray) -> dict[str, Any]:
+    return colors(np.array([0.0, np.nanpercentile(slope, 99.5)]), cmap="plasma")

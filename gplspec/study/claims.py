@@ -1,0 +1,120 @@
+"""The tables of a study's page: each model's figures, and the paper's claims beside this run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gplspec.io.netcdf import read_stage
+
+Datasets = Mapping[str, xr.Dataset]
+
+_BENCHMARK_CLAIMS = {
+    "dilation": ("Dilated sphere against its closed form", "error of order 1e-12"),
+    "relabelling": ("Relabelled sphere against its closed form", "unaffected by the mapping"),
+    "classical": ("Classical against referential perturbation", "identical"),
+    "harmonic_kernel": ("Kernel of five harmonics in PREM", "matches exactly"),
+    "reduced_form": ("δQ as one body and one surface integral", "derived, not tested"),
+}
+_PERTURBATION_CLAIMS = {
+    0: "a few percent",
+    5: "a few tenths of a percent",
+    15: "a few hundredths of a percent",
+}
+
+
+def page_contents(files: Sequence[str], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments of `write_page`, from stage files below results/."""
+    datasets = {
+        file.removeprefix("results/").removesuffix(".nc"): read_stage(file) for file in files
+    }
+    chapters = {chapter["name"]: dict(chapter) for chapter in settings["chapters"]}
+    for name, chapter in chapters.items():
+        chapter["facts"] = [] if name == "benchmarks" else list(model_facts(name, datasets))
+    name = settings["paper"]
+    paper = name and {"label": chapters[name]["label"], "claims": list(claims(name, datasets))}
+    return {"title": settings["title"], "chapters": list(chapters.values()), "paper": paper}
+
+
+def model_facts(name: str, datasets: Datasets) -> Iterator[tuple[str, str]]:
+    """Yield what a reader should know of a model and its solve."""
+    forward = datasets[f"{name}/forward"]
+    yield "Volume", f"{float(forward['volume']) / 1e9:.7g} km³"
+    yield "Mass, GM", f"{float(forward['body_mass']):.6g} kg, {float(forward['gm']):.8g} m³/s²"
+    yield "Method", forward.attrs["method"]
+    yield (
+        "Iterations, residual",
+        f"{int(forward['zeta_iterations'])}, {float(forward['zeta_residual']):.1e}",
+    )
+    yield (
+        "Estimated error",
+        f"potential {float(forward['truncation_error']):.0e}, acceleration {float(forward['acceleration_error']):.0e}",
+    )
+    if (inversion := datasets.get(f"{name}/inversion")) is not None:
+        first, last = inversion["chi_squared"].values[[0, -1]] / inversion.sizes["datum"]
+        yield (
+            "χ² for each datum",
+            f"{first:.4g} for the starting model, {last:.4g} for the inverted one",
+        )
+        yield (
+            "What the data fix",
+            f"{float(inversion['resolved']):.1f} of {inversion.sizes['unknown']} unknowns; the prior sets the rest",
+        )
+    for key, dataset in datasets.items():
+        if key.startswith(f"{name}/") and dataset.attrs.get("warnings"):
+            yield f"Warning in {key.removeprefix(f'{name}/')}", dataset.attrs["warnings"]
+
+
+def claims(name: str, datasets: Datasets) -> Iterator[tuple[str, str, str]]:
+    """Yield each claim's subject, what the paper says, and what this run found."""
+    forward, convergence = datasets[f"{name}/forward"], datasets["benchmarks/convergence"]
+    solved = f"at lmax {int(forward['solver_lmax'])}"
+    yield "Volume of Phobos", "5741.48 km³", f"{float(forward['volume']) / 1e9:.3f} km³"
+    yield "Iterations", "a few tens at most", f"{int(forward['zeta_iterations'])} {solved}"
+    yield "Residual", "1e-12", f"{float(forward['zeta_residual']):.1e}"
+    yield (
+        "Time of the solve",
+        "about 47 s on one core, at lmax 100",
+        f"{forward.attrs['seconds']:.2g} s {solved}",
+    )
+    yield (
+        "Error of the solution",
+        "about that of the residual",
+        f"{float(convergence['largest'].sel(lmax=100)):.1e} at lmax 100: truncation rules",
+    )
+    for degree, claim in _PERTURBATION_CLAIMS.items():
+        if (dataset := datasets.get(f"{name}/perturbation/l_approx_{degree}")) is not None:
+            yield (
+                f"Perturbation from degree {degree}: largest error",
+                claim,
+                f"{100 * float(dataset['largest_error']):.2g}%",
+            )
+            cost = "a tenth of the exact solve" if degree == 0 else "like the exact solve"
+            steps = int(dataset["base_iterations"] + dataset["zeta_iterations"])
+            found = f"{dataset.attrs['seconds'] / dataset.attrs['exact_seconds']:.1f} times its time; {steps} iterations against {int(dataset['exact_iterations'])}"
+            yield f"Perturbation from degree {degree}: cost", cost, found
+    for key, dataset in datasets.items():
+        if key.startswith(f"{name}/kernels/"):
+            yield (
+                f"Referential kernel {key.split('/')[-1]}",
+                "the Y20 kernel is not axially symmetric",
+                _variation(dataset),
+            )
+    for benchmark, (subject, claim) in _BENCHMARK_CLAIMS.items():
+        dataset = datasets[f"benchmarks/{benchmark}"]
+        yield (
+            subject,
+            claim,
+            f"error {float(dataset['error']):.1e} (fails above {float(dataset['tolerance']):.0e})",
+        )
+
+
+def _variation(kernels: xr.Dataset) -> str:
+    near = np.abs(kernels["referential_radius"] / kernels["interfaces"][-1] - 0.9) < 0.005
+    ring = kernels["referential_density_kernel"].values[near.values]
+    if not ring.size:
+        return "the section misses the body"
+    return f"varies by {np.ptp(ring) / np.abs(ring).max():.0%} around a circle at 0.9 of the radius"

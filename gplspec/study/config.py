@@ -1,0 +1,188 @@
+"""Reading a study's config, and checking it against the schema."""
+
+from __future__ import annotations
+
+import copy
+import math
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import yaml
+from jsonschema import Draft202012Validator, ValidationError, validators
+
+from gplspec.bundle import bundle_root
+from gplspec.errors import InputError, suggestion
+from gplspec.io.source import FilePath, Source
+
+_FLOAT = re.compile(r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?$")
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML in which 1e-12 is a number, 010 is ten, keys are text, and none may repeat."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        tag = super().resolve(kind, value, implicit)
+        if kind is yaml.ScalarNode and implicit[0] and _FLOAT.match(value):
+            return "!number"
+        return "tag:yaml.org,2002:str" if tag.endswith((":int", ":float", ":timestamp")) else tag
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and not key.tag.endswith(":merge"):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key {key.value!r} appears twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+def _as_number(text: str) -> int | float:
+    value = float(text.lower().replace("d", "e").replace("_", ""))
+    return (
+        int(value) if math.isfinite(value) and value == int(value) and abs(value) < 2**53 else value
+    )
+
+
+_Loader.add_constructor("!number", lambda _, node: _as_number(node.value))
+
+
+@cache
+def schema() -> dict[str, Any]:
+    """Return the schema, which documents every key and its default."""
+    text = (bundle_root() / "workflow" / "schemas" / "config.schema.yaml").read_text("utf-8")
+    return yaml.load(text, _Loader)
+
+
+def _properties_with_defaults(
+    validator: Any, properties: dict, instance: Any, parent: dict
+) -> Iterator:
+    """Fill in defaults, and mend what YAML took for the wrong type, before checking each key."""
+    for key, rule in properties.items() if isinstance(instance, dict) else ():
+        if key in instance and instance[key] is None:
+            instance.update({key: {}}) if key == "perturbation" else instance.pop(key)
+        if "default" in rule:
+            instance.setdefault(key, copy.deepcopy(rule["default"]))
+        if rule.get("type") == "string" and isinstance(instance.get(key), int | float):
+            instance[key] = str(instance[key])
+    yield from Draft202012Validator.VALIDATORS["properties"](
+        validator, properties, instance, parent
+    )
+
+
+_Validator = validators.extend(Draft202012Validator, {"properties": _properties_with_defaults})
+
+
+def read_config(path: FilePath) -> dict[str, Any]:
+    """Return a checked config, with its defaults filled in."""
+    source = Source(path)
+    text = re.sub(r"[ \t]+$", "", source.text.replace("\u00a0", " "), flags=re.MULTILINE)
+    text = re.sub(r"(?<=[^\s])[ ]*\t[ \t]*", " ", text)
+    try:
+        config = yaml.load(text, _Loader)
+    except yaml.YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        mend = (
+            "Indent with spaces, not tabs."
+            if r"'\t'" in str(problem)
+            else "Check the indents, colons and quotes."
+        )
+        raise source.error(f"{problem}. {mend}", mark and mark.line + 1) from None
+    try:
+        return checked(config)
+    except ConfigError as error:
+        raise source.error(str(error), _line_of(yaml.compose(text, _Loader), error.place)) from None
+
+
+class ConfigError(InputError):
+    """A fault at a place in a config."""
+
+    def __init__(self, place: Sequence[Any], message: str) -> None:
+        super().__init__(f"{'.'.join(map(str, place)) or 'the config'}: {message}")
+        self.place = list(place)
+
+
+def checked(config: Any) -> dict[str, Any]:
+    """Return a copy with defaults, or raise `ConfigError` for the first fault."""
+    config = _unshared(config, 0)
+    while errors := sorted(
+        _Validator(schema()).iter_errors(config),
+        key=lambda e: e.validator != "additionalProperties",
+    ):
+        if not _unquote(config, errors[0]):
+            raise _explained(errors[0])
+    lowered = [name.lower() for name in config["models"]]
+    for name in config["models"]:
+        if lowered.count(name.lower()) > 1 or name.lower() in ("benchmarks", "logs"):
+            raise ConfigError(
+                ["models", name], "its folder would clash with another. Rename the model."
+            )
+    if (name := config.get("paper", {}).get("model")) not in (None, *config["models"]):
+        raise ConfigError(
+            ["paper", "model"], f"there is no model {name!r}. {suggestion(name, config['models'])}"
+        )
+    return config
+
+
+def _unshared(value: Any, depth: int) -> Any:
+    """Copy a config so that what YAML anchors share can be changed in one place alone."""
+    if depth > 20:
+        raise ConfigError([], "it is nested too deeply, or an anchor refers to itself.")
+    if isinstance(value, dict):
+        return {key: _unshared(inner, depth + 1) for key, inner in value.items()}
+    return [_unshared(inner, depth + 1) for inner in value] if isinstance(value, list) else value
+
+
+def _unquote(config: Any, error: ValidationError) -> bool:
+    """Turn a quoted number into a number, if that is the fault."""
+    wanted = error.validator == "type" and re.search("number|integer", str(error.validator_value))
+    if not (wanted and isinstance(error.instance, str) and _FLOAT.match(error.instance.strip())):
+        return False
+    *parents, key = error.absolute_path
+    for parent in parents:
+        config = config[parent]
+    config[key] = _as_number(error.instance)
+    return True
+
+
+def _explained(error: ValidationError) -> ConfigError:
+    place, rule = list(error.absolute_path), error.schema
+    if error.validator == "additionalProperties":
+        key = next(key for key in error.instance if key not in rule["properties"])
+        return ConfigError(
+            [*place, key], f"there is no such key. {suggestion(key, rule['properties'])}"
+        )
+    if error.validator in ("oneOf", "anyOf"):
+        keys = ", ".join(option["required"][0] for option in error.validator_value)
+        return ConfigError(
+            place, f"give {'exactly' if error.validator == 'oneOf' else 'at least'} one of {keys}."
+        )
+    if error.validator == "enum":
+        return ConfigError(
+            place,
+            f"it cannot be {error.instance!r}. {suggestion(error.instance, error.validator_value)}",
+        )
+    if error.validator == "pattern":
+        return ConfigError([*place, error.instance], rule["description"])
+    return ConfigError(place, f"{error.message[:200]}. {rule.get('description', '')}".strip())
+
+
+def _line_of(node: Any, place: Sequence[Any]) -> int | None:
+    line = None
+    for step in place:
+        if isinstance(node, yaml.MappingNode):
+            found = [(key, value) for key, value in node.value if key.value == step]
+        else:
+            found = (
+                [(item, item) for item in node.value[step : step + 1]]
+                if isinstance(node, yaml.SequenceNode)
+                else []
+            )
+        if not found:
+            break
+        line, node = found[0][0].start_mark.line + 1, found[0][1]
+    return line

@@ -1,0 +1,185 @@
+"""The inversion stage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gplspec.constants import G
+from gplspec.io.gravity import read_gravity
+from gplspec.io.netcdf import described, number, read_stage
+from gplspec.io.points import read_points
+from gplspec.io.source import FilePath
+from gplspec.io.stages import body_from, densities_dataset, shapes_dataset
+from gplspec.model.body import Body, Layer
+from gplspec.sensitivity import data
+from gplspec.sensitivity.inversion import InverseProblem, Inversion
+from gplspec.sensitivity.parameters import DensityAnomaly, InterfaceShape, LayerDensity
+from gplspec.spectral.coordinates import unit_vectors
+from gplspec.spectral.harmonics import degrees_and_orders, from_real
+from gplspec.spectral.scattered import evaluate
+from gplspec.study.ingest import options_of, source_path
+from gplspec.study.sections import image, plane_through, region_numbers
+from gplspec.study.surface import MAP, map_coordinates
+
+_PARAMETERS = {"density": LayerDensity, "anomaly": DensityAnomaly, "interface": InterfaceShape}
+
+
+def inversion_stage(
+    shape_file: FilePath,
+    density_file: FilePath,
+    settings: Mapping[str, Any],
+    sources: Sequence[str],
+) -> xr.Dataset:
+    """Return the fitted body, with its fit, its uncertainty and its resolution."""
+    start = body_from(read_stage(shape_file, "shape"), read_stage(density_file, "density"))
+    parameters = [
+        _PARAMETERS[kind](**spec)
+        for entry in settings["parameters"]
+        for kind, spec in entry.items()
+    ]
+    problem = InverseProblem(
+        start, parameters, _data(settings["data"], sources), **settings["solver"]
+    )
+    before = problem.predict(problem.start)
+    result = problem.solve(settings["max_evaluations"])
+    body = result.body
+    dataset = shapes_dataset([p.shape for p in body.layers], [p.shape for p in body.inclusions])
+    dataset = dataset.merge(
+        densities_dataset(body), combine_attrs="no_conflicts", compat="identical", join="exact"
+    )
+    kinds = np.concatenate([[type(each).__name__] * len(each.sigma) for each in problem.data])
+    per_datum = {
+        "observed": problem.observed,
+        "sigma": problem.sigma,
+        "starting_prediction": before,
+        "prediction": result.predicted,
+    }
+    dataset = dataset.assign(
+        {
+            name: described("datum", values, "SI, by kind of datum", name.replace("_", " "))
+            for name, values in per_datum.items()
+        },
+    ).assign(
+        datum_kind=described("datum", kinds, "1", "kind of datum"),
+        chi_squared=described(
+            "step", result.chi_squared, "1", "sum of the squared residuals over sigma"
+        ),
+        unknowns=described(
+            "unknown", result.x, "1", "change from the start, in prior standard deviations"
+        ),
+        covariance=described(
+            ("unknown", "other_unknown"),
+            result.covariance,
+            "1",
+            "posterior covariance; the prior one is the identity",
+        ),
+        resolution=described(
+            "unknown",
+            np.diag(result.resolution),
+            "1",
+            "1 where the data decide, 0 where the prior does",
+        ),
+        resolved=number(
+            np.trace(result.resolution), "1", "independent numbers that the data determine"
+        ),
+    )
+    dataset = dataset.assign(_sections(start, result, settings["section"]))
+    for stokes in (each for each in problem.data if isinstance(each, data.StokesData)):
+        rows = kinds == "StokesData"
+        dataset = dataset.assign(_spectra(stokes, before[rows], result.predicted[rows], start))
+    return dataset
+
+
+def _data(specs: Mapping[str, Any], sources: Sequence[str]) -> Iterator[data.Data]:
+    if spec := specs.get("stokes"):
+        used = {key: spec[key] for key in ("lmax", "lmin", "sigma") if key in spec}
+        yield data.StokesData(
+            read_gravity(source_path(spec, sources), **options_of(spec, *used)), **used
+        )
+    if spec := specs.get("mass"):
+        yield data.MassData(spec["value"], spec["sigma"])
+    if spec := specs.get("center_of_mass"):
+        yield data.CenterOfMassData(spec["value"], spec["sigma"])
+    if spec := specs.get("inertia"):
+        yield data.InertiaData(spec["values"], spec["sigma"], spec.get("axes"))
+    if spec := specs.get("potential"):
+        rows = read_points(source_path(spec, sources), spec.get("units"), also=("value", "sigma"))
+        yield data.PotentialData(rows[:, :3], rows[:, 3], rows[:, 4])
+    if spec := specs.get("acceleration"):
+        along = ("nx", "ny", "nz") if spec["directions"] else ()
+        rows = read_points(
+            source_path(spec, sources), spec.get("units"), also=("value", "sigma", *along)
+        )
+        yield data.AccelerationData(
+            rows[:, :3], rows[:, 3], rows[:, 4], rows[:, 5:] if along else -rows[:, :3]
+        )
+
+
+def _sections(start: Body, result: Inversion, section: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    points, coordinates = plane_through(start, **section, margin=1.05)
+    return coordinates | {
+        "region": region_numbers(result.body, points),
+        "density": image(result.body.density(points), "kg m-3", "fitted density"),
+        "density_change": image(
+            result.body.density(points) - start.density(points),
+            "kg m-3",
+            "change from the starting model",
+        ),
+        "density_sigma": image(
+            result.density_uncertainty(points), "kg m-3", "posterior standard deviation"
+        ),
+        "prior_density_sigma": image(
+            result.density_uncertainty(points, prior=True), "kg m-3", "prior standard deviation"
+        ),
+    }
+
+
+def _spectra(
+    stokes: data.StokesData, before: np.ndarray, after: np.ndarray, start: Body
+) -> dict[str, xr.Variable]:
+    """Return the rms of each degree, and the Bouguer anomaly on the enclosing sphere."""
+    degree = np.indices(stokes._used.shape)[1][stokes._used]
+    degrees = np.unique(degree)
+    series = {
+        "observed": stokes.observed,
+        "sigma": stokes.sigma,
+        "predicted": after,
+        "starting_residual": stokes.observed - before,
+        "residual": stokes.observed - after,
+    }
+    variables = {
+        "degree": described("degree", degrees, "1", "harmonic degree"),
+        **map_coordinates(),
+    }
+    for name, values in series.items():
+        rms = np.sqrt(np.bincount(degree, values**2)[degrees] / (2 * degrees + 1))
+        variables[f"{name}_spectrum"] = described(
+            "degree", rms, "1", f"rms Stokes coefficient: {name.replace('_', ' ')}"
+        )
+    uniform = Body([Layer(start.surface, stokes.gm / G / start.volume)])
+    difference = np.zeros(stokes._used.shape)
+    difference[stokes._used] = (
+        stokes.observed - uniform._stokes(stokes.lmax, stokes.reference_radius)[stokes._used]
+    )
+    radius, l = (
+        max(start.surface._reach(np.zeros(3)), stokes.reference_radius),
+        degrees_and_orders(stokes.lmax)[0],
+    )
+    gravity = (
+        from_real(difference)
+        * stokes.gm
+        / radius**2
+        * (l + 1)
+        * (stokes.reference_radius / radius) ** l
+    )
+    directions = unit_vectors(variables["latitude"].values[:, None], variables["longitude"].values)
+    anomaly = evaluate(gravity, directions.reshape(-1, 3)).reshape(directions.shape[:2])
+    variables["bouguer_anomaly"] = described(
+        MAP, anomaly, "m s-2", "observed downward gravity less that of a uniform body"
+    )
+    variables["bouguer_radius"] = number(radius, "m", "radius of the Bouguer anomaly")
+    return variables

@@ -1,0 +1,106 @@
+"""What is made from a forward solution: surface values, Stokes coefficients, and sweeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gplspec.constants import G
+from gplspec.io.netcdf import described, number
+from gplspec.io.source import FilePath
+from gplspec.io.stages import load_field
+from gplspec.solver.field import Field
+from gplspec.study.surface import surface_gravity, surface_map
+
+_SWEPT = {
+    "mass": ("kg", "mass"),
+    "c20": ("1", "C20"),
+    "c22": ("1", "C22"),
+    "polar_moment": ("1", "moment of inertia about z, over M R²"),
+    "mean_potential": ("m2 s-2", "mean surface potential"),
+    "truncation_error": ("1", "estimated relative error"),
+}
+
+
+def stokes_of(field: Field, settings: Mapping[str, Any]) -> tuple[np.ndarray, float, float]:
+    """Return the coefficients, GM and the reference radius."""
+    radius = float(settings.get("reference_radius") or field.body.surface.equivalent_radius)
+    return field.body._stokes(settings["lmax"], radius), G * field.body.mass, radius
+
+
+def surface_stage(field: Field, settings: Mapping[str, Any]) -> xr.Dataset:
+    """Return the surface values, with the potential once more in rotated axes."""
+    primary = {f"primary_{key}": value for key, value in settings.get("primary", {}).items()}
+    surface = surface_gravity(field, rotation_period=settings.get("rotation_period"), **primary)
+    turned = surface_map(field.body.surface, settings["euler_angles"])
+    return surface.assign(
+        rotated_potential=turned.variable(
+            field.potential(turned.points), "m2 s-2", "gravitational potential, in rotated axes"
+        ),
+        euler_angles=described(
+            "angle",
+            np.array(settings["euler_angles"], float),
+            "degree",
+            "turns about z, the new y and the new z",
+        ),
+        mean_radius=number(field.body.surface.mean_radius, "m", "mean radius"),
+    )
+
+
+def sweep_stage(forward_files: Sequence[FilePath], settings: Mapping[str, Any]) -> xr.Dataset:
+    """Gather a sweep's members, which come in the order of the product of its values."""
+    axes, rows, stokes, radius = (
+        dict(settings["axes"]),
+        [],
+        [],
+        settings["stokes"].get("reference_radius"),
+    )
+    for file in forward_files:
+        field = load_field(file)
+        body, (points, areas) = field.body, field.body.surface._surface_quadrature(48)
+        # One reference radius for all members, so that their coefficients can be compared.
+        coefficients, _, radius = stokes_of(
+            field, {"lmax": max(settings["stokes"]["lmax"], 2), "reference_radius": radius}
+        )
+        stokes.append(coefficients)
+        moment = body.inertia_tensor[2, 2] / (body.mass * body.surface.equivalent_radius**2)
+        potential = np.average(field.potential(points), weights=np.linalg.norm(areas, axis=1))
+        rows.append(
+            [body.mass, *coefficients[0, 2, ::2][:2], moment, potential, field.truncation_error]
+        )
+    dims, shape = tuple(path.replace(".", "_") for path in axes), tuple(map(len, axes.values()))
+    variables = {
+        name: described(dims, column.reshape(shape), *about)
+        for (name, about), column in zip(_SWEPT.items(), np.transpose(rows), strict=True)
+    }
+    variables["stokes"] = described(
+        (*dims, "part", "degree", "order"),
+        np.reshape(stokes, (*shape, *stokes[0].shape)),
+        "1",
+        "Stokes coefficients, cosine and sine",
+    )
+    variables["reference_radius"] = number(
+        radius, "m", "reference radius of the Stokes coefficients"
+    )
+    coordinates = {
+        dim: described(dim, np.array(axes[path]), _units_of(path), path)
+        for dim, path in zip(dims, axes, strict=True)
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def _units_of(path: str) -> str:
+    steps = [step for step in path.split(".") if not step.isdigit()]
+    if (
+        steps[-1] in ("sphere", "ellipsoid", "center", "below", "radii", "scale")
+        or "radius" in steps[-1]
+    ):
+        return "m"
+    return (
+        "kg m-3"
+        if "density" in steps
+        else {"mass": "kg", "gm": "m3 s-2", "volume": "m3"}.get(steps[-1], "1")
+    )

@@ -1,0 +1,56 @@
+"""The threads, memory and time that a job asks a cluster for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from gplspec.limits import solve_memory
+
+# Python with numpy, xarray and numba, while it compiles the kernels.
+_BASE_MB = 700
+# Memory for each byte of an input: text is parsed, and stage files are unpacked and copied.
+_PER_BYTE = {"ingest": 25.0, "stage": 10.0}
+# Memory beyond that of one solve, as a multiple of it.
+_SOLVES = {"forward": 1.0, "perturbation": 2.5, "kernels": 1.5, "inversion": 2.0}
+
+
+def threads_for(lmax: int) -> int:
+    """Return one thread for a solve of about a second, and up to eight for longer ones."""
+    return min(8, max(1, round((lmax / 128) ** 2)))
+
+
+def memory_mb(kind: str, files: Iterable[str], attempt: int = 1) -> int:
+    """Return the memory of a job that reads these files; each retry doubles it.
+
+    A job that solves is sized by the lmax and nodes in the first of its files that states them.
+    """
+    paths = [Path(file) for file in files]
+    needed = _PER_BYTE["ingest" if kind == "ingest" else "stage"] * sum(
+        p.stat().st_size for p in paths if p.exists()
+    )
+    if kind in _SOLVES:
+        needed += _SOLVES[kind] * solve_memory(*_problem_size(paths)) + 4e8 * (kind == "inversion")
+    return math.ceil((_BASE_MB + 1.2 * needed / 1e6) * 2 ** (attempt - 1))
+
+
+def runtime_minutes(kind: str, lmax: int, attempt: int = 1) -> int:
+    """Return several times what a laptop's core takes, with room to compile the kernels."""
+    solves = {"inversion": 300, "perturbation": 3}.get(kind, 1)
+    return math.ceil((10 + solves * 5 * (lmax / 400) ** 3.5) * attempt)
+
+
+def _problem_size(paths: list[Path]) -> tuple[int, int, bool]:
+    import netCDF4
+
+    for path in paths:
+        try:
+            with netCDF4.Dataset(path) as file:
+                nodes = (len(file["solver_mesh_edges"]) - 1) * int(
+                    file["solver_mesh_order"][...]
+                ) + 1
+                return int(file["solver_lmax"][...]), nodes, True
+        except (OSError, IndexError, RuntimeError):
+            continue  # not made yet, or damaged, which the job itself will report
+    return 0, 0, True

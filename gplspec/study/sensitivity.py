@@ -1,0 +1,109 @@
+"""The perturbation and kernel stages."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gplspec.io.netcdf import number, read_stage
+from gplspec.io.source import FilePath
+from gplspec.io.stages import field_dataset, field_from, kernels_dataset, load_field
+from gplspec.model.body import Body, Layer
+from gplspec.sensitivity.adjoint import kernels
+from gplspec.sensitivity.observables import (
+    AccelerationAt,
+    Misfit,
+    Observable,
+    PotentialAt,
+    PotentialHarmonic,
+    WeightedSum,
+)
+from gplspec.sensitivity.perturbation import perturb
+from gplspec.solver.solve import solve
+from gplspec.study.forward import load_kernels
+from gplspec.study.sections import frames, image, plane_through
+from gplspec.study.surface import map_coordinates, surface_map
+
+
+def perturbation_stage(forward_file: FilePath, settings: Mapping[str, Any]) -> xr.Dataset:
+    """Perturb from the body's shapes cut to l_approx, and compare with the exact solve."""
+    forward = read_stage(forward_file, "forward")
+    exact, tolerance = field_from(forward), settings["tolerance"]
+    body, discretization = exact.body, exact._setup.discretization
+    smooth = Body(
+        Layer(layer.shape.truncated(settings["l_approx"]), layer.density) for layer in body.layers
+    )
+    load_kernels()
+    start = time.perf_counter()
+    # The base is far larger than its perturbation, and needs that many more digits.
+    base = solve(
+        smooth,
+        exact.lmax,
+        tolerance=max(tolerance / 100, 1e-12),
+        order=discretization.mesh.order,
+        ball_radius=discretization.ball_radius,
+    )
+    approximate = perturb(base, body, tolerance=tolerance)
+    seconds = time.perf_counter() - start
+    chart = surface_map(body.surface)
+    truth, estimate = exact.potential(chart.points), approximate.potential(chart.points)
+    before = base.potential(base.mapping(approximate.mapping.inverse(chart.points)))
+    error = estimate / truth - 1
+    return (
+        field_dataset(approximate)
+        .assign_coords(map_coordinates())
+        .assign(
+            base_potential=chart.variable(before, "m2 s-2", "surface potential of the base model"),
+            potential_change=chart.variable(estimate - before, "m2 s-2", "first-order change"),
+            approximate_potential=chart.variable(
+                estimate, "m2 s-2", "surface potential to first order"
+            ),
+            relative_error=chart.variable(error, "1", "relative error against the exact solve"),
+            largest_error=number(np.abs(error).max(), "1", "largest relative error on the surface"),
+            rms_error=number(np.sqrt(np.mean(error**2)), "1", "rms relative error on the map"),
+            l_approx=number(settings["l_approx"], "1", "highest degree of the base model's shapes"),
+            base_iterations=number(base.iterations, "1", "iterations for the base model"),
+            exact_iterations=number(exact.iterations, "1", "iterations of the exact solve"),
+        )
+        .assign_attrs(seconds=seconds, exact_seconds=forward.attrs.get("seconds", np.nan))
+    )
+
+
+def observable_of(spec: Mapping[str, Any]) -> Observable:
+    """Return the observable that a config describes."""
+    if "harmonic" in spec:
+        return PotentialHarmonic(**spec["harmonic"])
+    if "potential" in spec:
+        return PotentialAt(spec["potential"])
+    if "acceleration" in spec:
+        return AccelerationAt(**spec["acceleration"])
+    terms = spec.get("sum") or spec["misfit"]
+    parts = [observable_of(term) for term in terms]
+    if "sum" in spec:
+        return WeightedSum(parts, [term["weight"] for term in terms])
+    return Misfit(parts, [term["observed"] for term in terms], [term["sigma"] for term in terms])
+
+
+def kernels_stage(forward_file: FilePath, settings: Mapping[str, Any]) -> xr.Dataset:
+    """Return the adjoint solution, with its kernels on a plane and on every layer's surface."""
+    field = load_field(forward_file)
+    found = kernels(field, observable_of(settings), tolerance=settings["tolerance"])
+    plane, per = plane_through(field.body, **settings["section"], margin=1.08), f"({found.units})"
+    dataset = kernels_dataset(found).merge(
+        frames(field, plane), combine_attrs="override", compat="identical", join="exact"
+    )
+    for frame, prefix in (("physical", ""), ("referential", "referential_")):
+        dataset[f"{prefix}density_kernel"] = image(
+            found.density(plane.points, frame), f"{per} kg-1", f"density kernel at {frame} points"
+        )
+    for index, layer in enumerate(field.body.layers):
+        chart = surface_map(layer.shape)
+        about = f"{per} m-3", f"kernel of an outward shift of the surface of layer {index}"
+        dataset[f"layer{index}_shape_kernel"] = chart.variable(
+            found.interface(chart.points, index), *about
+        )
+    return dataset.assign_coords(map_coordinates())

@@ -1,0 +1,184 @@
+"""Effective potential, gravity, slope and dynamic height on a body's surface."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gplspec.errors import InputError, as_vector, positive
+from gplspec.io.netcdf import described, write_stage
+from gplspec.io.source import FilePath
+from gplspec.io.vtk import write_vtk
+from gplspec.model.raycast import cast_rays
+from gplspec.model.shape import Shape
+from gplspec.model.smooth import SmoothShape
+from gplspec.solver.field import Field
+from gplspec.solver.surface_correction import surface_acceleration
+from gplspec.spectral.coordinates import dot, length, radii_and_directions, unit_vectors
+from gplspec.spectral.motions import euler_axes
+from gplspec.spectral.threads import using_threads
+
+MAP = ("latitude", "longitude")
+_LATITUDES, _LONGITUDES = np.arange(-89.5, 90), np.arange(-180.0, 180)
+
+_QUANTITIES = {
+    "potential": ("m2 s-2", "gravitational potential"),
+    "effective_potential": ("m2 s-2", "potential with rotation and tide"),
+    "gravity": ("m s-2", "size of the acceleration, with rotation and tide"),
+    "slope": ("degree", "angle between the outward normal and up"),
+    "dynamic_height": ("m", "effective potential above its mean over the surface, over gravity"),
+}
+
+
+class SurfaceMap(NamedTuple):
+    """The outermost surface point and its unit normal in each direction that meets the body."""
+
+    center: np.ndarray
+    found: np.ndarray
+    points: np.ndarray
+    normals: np.ndarray
+
+    def variable(self, values: np.ndarray, units: str, long_name: str) -> xr.Variable:
+        """Return values at the points as a map, with NaN where no ray meets the surface."""
+        filled = np.full(len(self.found), np.nan)
+        filled[self.found] = values
+        return described(MAP, filled.reshape(len(_LATITUDES), -1), units, long_name)
+
+
+def map_coordinates() -> dict[str, xr.Variable]:
+    """Return the one-degree grid of every map."""
+    return {
+        "latitude": described("latitude", _LATITUDES, "degrees_north", "planetocentric latitude"),
+        "longitude": described("longitude", _LONGITUDES, "degrees_east", "longitude"),
+    }
+
+
+def surface_map(shape: Shape, euler_angles: ArrayLike = (0.0, 0.0, 0.0)) -> SurfaceMap:
+    """Return the surface on the map's grid, in axes turned by Euler angles in degrees."""
+    axes = euler_axes(*np.radians(as_vector(euler_angles, "euler_angles")))
+    directions = unit_vectors(_LATITUDES[:, None], _LONGITUDES).reshape(-1, 3) @ axes
+    if isinstance(shape, SmoothShape):
+        return SurfaceMap(shape.center, np.ones(len(directions), bool), *_along(shape, directions))
+    mesh, center = shape._triangulated(), shape._natural_center
+    # Rays are counted from the north pole and longitude 0: the antipodes of the map's own order.
+    vertices = (center - mesh.vertices) @ axes.T
+    rays, radii, _, faces = cast_rays(
+        vertices, mesh.faces, np.radians(_LATITUDES + 90), np.radians(_LONGITUDES + 180)
+    )
+    order = np.lexsort((radii, rays))
+    outermost = order[np.diff(rays[order], append=-1) != 0]
+    found = np.bincount(rays, minlength=len(directions)) > 0
+    normals = radii_and_directions(mesh._area_vectors[faces[outermost]])[1]
+    return SurfaceMap(center, found, center + radii[outermost, None] * directions[found], normals)
+
+
+def surface_gravity(
+    field: Field,
+    *,
+    rotation_period: float | None = None,
+    primary_gm: float | None = None,
+    primary_position: ArrayLike | None = None,
+    euler_angles: ArrayLike = (0.0, 0.0, 0.0),
+) -> xr.Dataset:
+    """Return potential, gravity, slope and dynamic height on the surface, in SI units and degrees.
+
+    Each comes as a one-degree map of the outermost surface, and as `face_<name>` at the centre of
+    each face of the body's mesh. For a mesh, the acceleration here is several times as accurate as
+    `field.acceleration`, because the error at the surface is known and taken out.
+
+    Parameters
+    ----------
+    rotation_period
+        In s, about the z direction through the centre of mass.
+    primary_gm, primary_position
+        Of a tide-raising body: in m³/s², and in m in the body's frame.
+    euler_angles
+        In degrees, about z, the new y and the new z. They turn the maps' axes, not the body.
+    """
+    if (primary_gm is None) != (primary_position is None):
+        raise InputError("A primary needs both primary_gm and primary_position.")
+    spin = (
+        0.0 if rotation_period is None else 2 * np.pi / positive(rotation_period, "rotation_period")
+    )
+    shape, middle = field.body.surface, field.body.center_of_mass
+
+    def values_at(points: np.ndarray, normals: np.ndarray) -> dict[str, np.ndarray]:
+        arms, potential = points - middle, field.potential(points)
+        outward = spin**2 * arms * (1, 1, 0)
+        effective = potential - dot(outward, arms) / 2
+        acceleration = surface_acceleration(field, points, normals) + outward
+        if primary_position is not None:
+            tide, pull = _tide(
+                positive(primary_gm, "primary_gm"),
+                as_vector(primary_position, "primary_position") - middle,
+                arms,
+            )
+            effective, acceleration = effective + tide, acceleration + pull
+        slope = np.arctan2(length(np.cross(normals, acceleration)), -dot(normals, acceleration))
+        return {
+            "potential": potential,
+            "effective_potential": effective,
+            "gravity": length(acceleration),
+            "slope": np.degrees(slope),
+            "acceleration": acceleration,
+        }
+
+    with using_threads(field._setup.threads):
+        mesh, chart = shape._triangulated(90), surface_map(shape, euler_angles)
+        areas, normals = radii_and_directions(mesh._area_vectors)
+        centers = mesh._face_centers
+        if isinstance(shape, SmoothShape):
+            centers, normals = _along(shape, radii_and_directions(centers - shape.center)[1])
+        on_faces, on_map = values_at(centers, normals), values_at(chart.points, chart.normals)
+    on_faces["slope"][areas == 0] = np.nan
+    datum = np.average(on_faces["effective_potential"], weights=areas)
+    for values in (on_faces, on_map):
+        values["dynamic_height"] = (values["effective_potential"] - datum) / values["gravity"]
+    variables = {
+        "center": described("xyz", chart.center, "m", "centre from which the maps look"),
+        "radius": chart.variable(length(chart.points - chart.center), "m", "outermost radius"),
+        "vertices": described(("vertex", "xyz"), mesh.vertices, "m", "vertices"),
+        "faces": described(("face", "corner"), mesh.faces, "1", "vertices of each face, from 0"),
+        "face_acceleration": described(
+            ("face", "xyz"),
+            on_faces["acceleration"],
+            "m s-2",
+            "acceleration, with rotation and tide",
+        ),
+    }
+    for name, about in _QUANTITIES.items():
+        variables[name] = chart.variable(on_map[name], *about)
+        variables[f"face_{name}"] = described("face", on_faces[name], *about)
+    return xr.Dataset(variables, map_coordinates())
+
+
+def write_surface(surface: xr.Dataset, path: FilePath) -> None:
+    """Write the result of `surface_gravity`: the faces for ParaView if the name ends in .vtk."""
+    if Path(path).suffix.lower() != ".vtk":
+        write_stage(surface, path, "surface")
+        return
+    values = {
+        str(name).removeprefix("face_"): array.values
+        for name, array in surface.items()
+        if str(name).startswith("face_")
+    }
+    title = "gplspec surface gravity. Units: m, s, degrees. The potential is negative; z is north."
+    write_vtk(path, title, surface["vertices"].values, surface["faces"].values, values)
+
+
+def _along(shape: SmoothShape, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    points = shape.center + shape._radii(directions)[:, None] * directions
+    return points, radii_and_directions(shape._normals(directions))[1]
+
+
+def _tide(gm: float, position: np.ndarray, arms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the primary's potential and pull, less the parts that move the body as a whole."""
+    distance, gaps = length(position), position - arms
+    if distance <= length(arms).max():
+        raise InputError(f"The primary is only {distance:g} m away. Give its position in metres.")
+    potential = -gm * (1 / length(gaps) - 1 / distance - arms @ position / distance**3)
+    return potential, gm * (gaps / length(gaps)[:, None] ** 3 - position / distance**3)

@@ -1,0 +1,18 @@
+# PREM up to 220 km depth, a mantle lid up to the Moho of CRUST1.0, a uniform crust, and
+# tomography. Nothing compensates the Moho here, so this is no model of the real geoid.
+title: The Earth
+
+models:
+  earth:
+    label: PREM with Moho and tomography
+    profile: {builtin: prem, below: 6151e3}
+    layers:
+      - shape: {dataset: crust1.bd9.gmt, units: km, longitude: east, reference_radius: 6371e3}
+        density: 3370
+      - shape: {sphere: 6371e3}
+        density: 2600
+    tomography: {dataset: SPani_dvs.nc, factor: 0.5}
+    solver: {lmax: 64}
+    sections:
+      equator: {normal: [0, 0, 1]}
+    plots: {figures: [surface_potential, sections]}

@@ -1,0 +1,27 @@
+# The density of Eros from its measured field, NEAR15A, to degree 6.
+title: Inside Eros
+
+models:
+  eros:
+    label: Eros
+    layers:
+      - shape: {dataset: Eros_ver64q.vtk, units: km}
+        density: 2670
+    gm: 446275.472004
+    solver: {lmax: 128}
+    rotation_period: 18972.9
+    sections: {}
+    inversion:
+      parameters:
+        - anomaly: {sigma: 100, length: 4000}
+      data:
+        stokes:
+          dataset: n15acoeff.tab
+          lmax: 6
+          # As its PDS label states them, so that the label need not lie beside the table.
+          reference_radius: 16e3
+          gm: 446275.472004
+          normalization: 4pi
+          # An allowance for errors of the shape, which outweigh those of the field.
+          sigma: 1e-4
+    plots: {figures: [surface_gravity, view_3d]}

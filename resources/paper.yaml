@@ -1,0 +1,46 @@
+# The figures and benchmarks of Myhill, Maitra & Al-Attar, on the shape of Willner et al. (2014).
+title: The paper, on Phobos
+
+models:
+  phobos:
+    label: Phobos
+    layers:
+      - shape: &willner {dataset: TABLEA1.DAT, units: m, normalization: willner}
+        density: 1860
+    solver: {lmax: 100, tolerance: 1e-12}
+    rotation_period: 27554
+    primary: {gm: 4.282837e13, position: [9376e3, 0, 0]}
+    stokes: {lmax: 20, reference_radius: 14e3}
+    sections:
+      meridian: {normal: [0, -1, 0]}
+    perturbation: {l_approx: [0, 5, 15]}
+    observables:
+      Y20:
+        harmonic: {degree: 2, order: 0, radius: 16.5e3}
+    plots:
+      figures: [topography, surface_potential, rotation, sections, surface_gravity, view_3d]
+      topography_radius: 11.1e3
+      contour_interval: 1000
+
+  phobos_heterogeneous:
+    label: Heterogeneous Phobos
+    layers:
+      - shape: *willner
+        density: {paper_pattern: {mean: 1860, scale: 10e3}}
+    solver: {lmax: 100}
+    # The anomaly vanishes on the prime meridian, so both default sections are drawn.
+    plots: {figures: [sections]}
+
+  phobos_with_core:
+    label: Phobos with a made-up core
+    layers:
+      - shape: {ellipsoid: [6000, 5000, 3800], center: [1200, 0, 700]}
+        density: 2600
+      - shape: *willner
+        density: 1790
+    solver: {lmax: 100}
+    sections:
+      meridian: {normal: [0, -1, 0]}
+    plots: {figures: [mapping]}
+
+paper: {model: phobos}

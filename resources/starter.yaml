@@ -1,0 +1,27 @@
+# A gplspec study. Run it with `gplspec run`, and open results/index.html.
+# Numbers are in SI units. Paths are relative to this file.
+title: My study
+
+models:
+  # Each model gets the folder results/NAME.
+  my_body:
+    layers: # innermost first
+      # - shape: {sphere: 4000, center: [500, 0, 0]}
+      #   density: 2500
+      - shape: {builtin: synthetic_phobos}
+        # shape: {file: my_shape.obj, units: km}
+        # shape: {file: my_harmonics.txt, units: m, normalization: 4pi}
+        # shape: {ellipsoid: [13000, 11400, 9100]}
+        density: 1860
+    # gm: 7.087e5             # scale the densities to this GM
+    solver:
+      lmax: 64 # raise it if the solve warns; 128 suits a mesh
+      tolerance: 1e-12
+    # rotation_period: 27554  # for slopes and dynamic height
+    # perturbation: {l_approx: [0, 5, 15]}
+    # observables:
+    #   Y20: {harmonic: {degree: 2, order: 0, radius: 16500}}
+    # sweep:
+    #   layers.0.density: [1800, 1860, 1920]
+
+# figures: {pdf: true}

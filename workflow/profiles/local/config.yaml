@@ -1,0 +1,4 @@
+# One machine: gplspec run --profile local
+cores: all
+keep-going: true
+rerun-incomplete: true

@@ -1,0 +1,21 @@
+"""The paper's benchmarks. One that misses its tolerance fails the workflow."""
+
+
+rule paper_benchmark:
+    """Compare the solver with an independent result."""
+    input:
+        shape=convergence_shape,
+    output:
+        benchmark="results/benchmarks/{item}.nc",
+    log:
+        "results/logs/benchmarks/{item}.log",
+    cache: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("benchmark"),
+        runtime=runtime("benchmark"),
+    params:
+        settings=lambda wildcards: {"name": wildcards.item, "code": fingerprint("benchmarks")},
+    script:
+        "../scripts/paper_benchmark.py"

@@ -1,0 +1,89 @@
+"""From the sources to the solved field."""
+
+
+rule ingest_shape:
+    """Read the interfaces."""
+    input:
+        sources=sources_of("shape"),
+    output:
+        shape="results/{model}/shape.nc",
+    log:
+        "results/logs/{model}/shape.log",
+    cache: True
+    group:
+        "prepare"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("ingest"),
+        runtime=runtime("ingest"),
+    params:
+        settings=settings_of("shape"),
+    script:
+        "../scripts/ingest_shape.py"
+
+
+rule ingest_density:
+    """Read the densities."""
+    input:
+        shape=file_of("shape"),
+        sources=sources_of("density"),
+    output:
+        density="results/{model}/density.nc",
+    log:
+        "results/logs/{model}/density.log",
+    cache: True
+    group:
+        "prepare"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("ingest"),
+        runtime=runtime("ingest"),
+    params:
+        settings=settings_of("density"),
+    script:
+        "../scripts/ingest_density.py"
+
+
+rule mapping:
+    """Choose the mapping and the radial mesh."""
+    input:
+        shape=file_of("shape"),
+    output:
+        mapping="results/{model}/mapping.nc",
+    log:
+        "results/logs/{model}/mapping.log",
+    cache: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("mapping"),
+        runtime=runtime("mapping"),
+    params:
+        settings=settings_of("mapping"),
+    script:
+        "../scripts/mapping.py"
+
+
+rule forward:
+    """Solve Poisson's equation."""
+    input:
+        mapping=file_of("mapping"),
+        shape=file_of("shape"),
+        density=file_of("density"),
+    output:
+        forward="results/{model}/forward.nc",
+    log:
+        "results/logs/{model}/forward.log",
+    cache: True
+    conda:
+        ENVIRONMENT
+    threads: solver_threads
+    resources:
+        mem_mb=memory("forward"),
+        runtime=runtime("forward"),
+    params:
+        settings=settings_of("forward"),
+    script:
+        "../scripts/forward.py"

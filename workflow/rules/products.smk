@@ -1,0 +1,63 @@
+"""What users take away from a solved field."""
+
+
+rule products:
+    """Write the surface values and the Stokes coefficients."""
+    input:
+        forward=file_of("forward"),
+    output:
+        surface="results/{model}/surface.nc",
+        mesh="results/{model}/surface.vtk",
+        icgem="results/{model}/gravity.gfc",
+        shadr="results/{model}/gravity.tab",
+    log:
+        "results/logs/{model}/products.log",
+    conda:
+        ENVIRONMENT
+    threads: solver_threads
+    resources:
+        mem_mb=memory("products"),
+        runtime=runtime("products"),
+    params:
+        settings=settings_of("products"),
+    script:
+        "../scripts/products.py"
+
+
+rule section:
+    """Sample density and potential on a plane."""
+    input:
+        forward=file_of("forward"),
+    output:
+        section="results/{model}/sections/{item}.nc",
+    log:
+        "results/logs/{model}/sections/{item}.log",
+    conda:
+        ENVIRONMENT
+    threads: solver_threads
+    resources:
+        mem_mb=memory("products"),
+        runtime=runtime("products"),
+    params:
+        settings=settings_of("section"),
+    script:
+        "../scripts/section.py"
+
+
+rule sweep:
+    """Gather the members of a sweep."""
+    input:
+        members=sweep_members,
+    output:
+        sweep="results/{model}/sweep.nc",
+    log:
+        "results/logs/{model}/sweep.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("products"),
+        runtime=runtime("products"),
+    params:
+        settings=settings_of("sweep"),
+    script:
+        "../scripts/sweep.py"

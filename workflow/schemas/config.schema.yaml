@@ -1,0 +1,360 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: A gplspec study. Every number is in SI units, and every angle in degrees.
+type: object
+additionalProperties: false
+required: [models]
+properties:
+  title: {type: string, default: gplspec study, description: The heading of results/index.html.}
+  models:
+    description: The bodies to solve, by name. Each gets the folder results/NAME.
+    type: object
+    minProperties: 1
+    propertyNames: &name
+      description: A name has up to 64 letters, digits, _ and -, and starts with a letter or digit.
+      pattern: '^[A-Za-z0-9][A-Za-z0-9_-]{0,63}(?![\s\S])'
+    additionalProperties: {$ref: '#/$defs/model'}
+  paper:
+    description: Run the paper's benchmarks, and set its claims beside this study's results.
+    type: object
+    additionalProperties: false
+    required: [model]
+    properties:
+      model: {type: string, description: The model that stands for Phobos.}
+  figures:
+    description: How every figure is saved.
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      pdf: {type: boolean, default: false, description: Whether to write a PDF beside each PNG.}
+      dpi: {type: integer, minimum: 30, maximum: 1200, default: 150, description: Dots for each inch.}
+
+# Pieces that the definitions below share.
+x-shared:
+  scalars:
+    - &number {type: number}
+    - &positive {type: number, exclusiveMinimum: 0}
+    - &degree {type: integer, minimum: 0, maximum: 1440}
+    - &vector {type: array, items: *number, minItems: 3, maxItems: 3}
+    - &numbers {type: array, items: *number, minItems: 1}
+    - &object {type: object, additionalProperties: false}
+    - &tolerance {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+
+  source: &source
+    file: {type: string, description: 'A path, relative to the config.'}
+    dataset: {type: string, description: A name in resources/datasets.yaml.}
+    units: {enum: [m, km, cm, mm], description: The unit of the file's lengths.}
+  one_source: &one_source [{required: [file]}, {required: [dataset]}]
+  shared_keys:
+    - &longitude {enum: [east, west], description: The direction in which the file's longitude grows.}
+    - &variable {type: string, description: The variable to read from a NetCDF file.}
+    - &density_units {enum: [kg/m3, g/cm3], description: The unit of the file's densities.}
+    - &surface_radius {<<: *positive, description: 'The radius in m from which depths count.'}
+    - &normalization {enum: [4pi, ortho, schmidt, unnorm, willner], description: That of the file's harmonics.}
+    - &sigma {<<: *positive, description: The standard deviation.}
+    - &layer {type: integer, default: -1, description: 'The layer or inclusion, from 0; -1 is the outermost layer.'}
+    - &plane
+      <<: *object
+      description: A plane through the body.
+      default: {}
+      properties:
+        normal: {<<: *vector, default: [0, 0, 1], description: The side from which the plane is seen.}
+        offset: {<<: *number, default: 0, description: Its distance in m from the centre.}
+
+  quantities: &quantities
+    harmonic:
+      <<: *object
+      description: A 4π-normalised coefficient of the potential.
+      required: [degree, order, radius]
+      properties:
+        degree: {<<: *degree, description: Its degree.}
+        order: {type: integer, description: Its order; a negative one selects the sine.}
+        radius: {<<: *positive, description: The radius in m of a sphere outside the body.}
+    potential: {<<: *vector, description: The potential at this point.}
+    acceleration:
+      <<: *object
+      description: A component of the acceleration.
+      required: [point]
+      properties:
+        point: {<<: *vector, description: Where.}
+        direction: {<<: *vector, description: Along what; by default toward the origin.}
+  one_quantity: &one_quantity [{required: [harmonic]}, {required: [potential]}, {required: [acceleration]}]
+
+$defs:
+  shape:
+    <<: *object
+    description: A closed surface.
+    oneOf: [{required: [file]}, {required: [dataset]}, {required: [sphere]}, {required: [ellipsoid]}, {required: [builtin]}]
+    properties:
+      <<: *source
+      sphere: {<<: *positive, description: A radius in m.}
+      ellipsoid: {<<: *vector, items: *positive, description: 'Semi-axes in m along x, y and z.'}
+      builtin: {enum: [synthetic_phobos], description: A made-up shape that resembles Phobos.}
+      center: {<<: *vector, description: 'Where to move the shape''s origin, in m.'}
+      normalization: *normalization
+      condon_shortley: {type: boolean, description: Whether the harmonics include that phase.}
+      longitude: *longitude
+      reference_radius: {<<: *positive, description: The radius in m about which the file gives relief or depth.}
+      quantity: {enum: [radius, relief, depth], description: What the file gives.}
+      variable: *variable
+      degree: {<<: *degree, description: Expand the radius to this degree only.}
+      volume: {<<: *positive, description: Scale to this volume in m³.}
+      mean_radius: {<<: *positive, description: Scale to this mean radius in m.}
+      centered: {type: boolean, description: Move the centroid to the origin.}
+
+  part:
+    <<: *object
+    required: [shape, density]
+    properties:
+      shape: {$ref: '#/$defs/shape', description: The outer surface.}
+      density:
+        description: A number in kg/m³, or one density model.
+        type: [number, object]
+        minimum: 0
+        minProperties: 1
+        maxProperties: 1
+        additionalProperties: false
+        properties:
+          referential: {type: number, minimum: 0, description: A uniform density of the reference body.}
+          radial:
+            <<: *object
+            description: A density that is linear between radii.
+            required: [radii, densities]
+            properties:
+              radii: {<<: *numbers, description: Increasing radii in m.}
+              densities: {<<: *numbers, description: The density at each.}
+          grid:
+            <<: *object
+            description: A three-dimensional NetCDF grid.
+            oneOf: *one_source
+            properties:
+              <<: *source
+              variable: *variable
+              density_units: *density_units
+              longitude: *longitude
+              surface_radius: *surface_radius
+          paper_pattern:
+            <<: *object
+            description: The paper's mean × [1 + sin 4φ sin 3θ s²(1 − s)].
+            required: [mean, scale]
+            properties:
+              mean: {<<: *positive, description: The mean density.}
+              scale: {<<: *positive, description: The referential radius in m at which s is 1.}
+
+  observable:
+    <<: *object
+    oneOf: [{required: [harmonic]}, {required: [potential]}, {required: [acceleration]}, {required: [sum]}, {required: [misfit]}]
+    properties:
+      <<: *quantities
+      section: *plane
+      sum:
+        description: A weighted sum of those.
+        type: array
+        minItems: 1
+        items:
+          <<: *object
+          oneOf: *one_quantity
+          properties:
+            <<: *quantities
+            weight: {<<: *number, default: 1, description: The term's factor.}
+      misfit:
+        description: Their least-squares misfit.
+        type: array
+        minItems: 1
+        items:
+          <<: *object
+          oneOf: *one_quantity
+          required: [observed, sigma]
+          properties:
+            <<: *quantities
+            observed: {<<: *number, description: The measured value.}
+            sigma: *sigma
+
+  inversion:
+    <<: *object
+    required: [parameters, data]
+    properties:
+      max_evaluations: {type: integer, minimum: 1, default: 60, description: The most bodies to try.}
+      section: *plane
+      parameters:
+        description: What may change, each with a Gaussian prior about the model.
+        type: array
+        minItems: 1
+        items:
+          <<: *object
+          minProperties: 1
+          maxProperties: 1
+          properties:
+            density:
+              <<: *object
+              description: A constant added to a density.
+              required: [sigma]
+              properties: {layer: *layer, sigma: *sigma}
+            anomaly:
+              <<: *object
+              description: A smooth density anomaly.
+              required: [sigma, length]
+              properties:
+                layer: *layer
+                sigma: *sigma
+                length: {<<: *positive, description: Its correlation length in m.}
+            interface:
+              <<: *object
+              description: Harmonics added to a radius.
+              required: [degree, sigma]
+              properties:
+                layer: *layer
+                sigma: *sigma
+                degree: {type: integer, minimum: 0, maximum: 40, description: Their highest degree.}
+                decay: {<<: *number, default: 1, description: The prior at degree l is sigma / (l + 1)^decay.}
+      data:
+        <<: *object
+        description: The measurements.
+        minProperties: 1
+        properties:
+          stokes:
+            <<: *object
+            description: A measured field, in ICGEM, SHADR or a PDS table.
+            oneOf: *one_source
+            properties:
+              <<: *source
+              lmax: {<<: *degree, description: The highest degree to fit.}
+              lmin: {<<: *degree, description: The lowest.}
+              sigma: {type: number, minimum: 0, description: Added in quadrature to the file's errors.}
+              reference_radius: {<<: *positive, description: 'In m, if the file does not state it.'}
+              gm: {<<: *positive, description: 'In m³/s², if the file does not state it.'}
+              normalization: *normalization
+          mass:
+            <<: *object
+            description: The mass.
+            required: [value, sigma]
+            properties:
+              value: {<<: *positive, description: In kg.}
+              sigma: *sigma
+          center_of_mass:
+            <<: *object
+            description: The centre of mass.
+            required: [value, sigma]
+            properties:
+              value: {<<: *vector, description: In m.}
+              sigma: *sigma
+          inertia:
+            <<: *object
+            description: Moments of inertia about the centre of mass.
+            required: [values, sigma]
+            properties:
+              values: {<<: *numbers, description: In kg m².}
+              axes: {type: array, items: *vector, description: 'Their axes; by default x, y and z.'}
+              sigma: *sigma
+          potential:
+            <<: *object
+            description: A table of points with the columns value and sigma.
+            oneOf: *one_source
+            properties: *source
+          acceleration:
+            <<: *object
+            description: The same, for the acceleration toward the origin.
+            oneOf: *one_source
+            properties:
+              <<: *source
+              directions: {type: boolean, default: false, description: 'Take it along the columns nx, ny and nz instead.'}
+
+  model:
+    <<: *object
+    description: A body, and what to compute for it.
+    anyOf: [{required: [layers], properties: {layers: {minItems: 1}}}, {required: [profile]}]
+    properties:
+      label: {type: string, description: The title of its figures.}
+      layers: {type: array, items: {$ref: '#/$defs/part'}, default: [], description: Innermost first.}
+      inclusions: {type: array, items: {$ref: '#/$defs/part'}, default: [], description: Blocks or voids within a layer.}
+      profile:
+        <<: *object
+        description: A 1-D model, whose layers lie beneath any others.
+        oneOf: [{required: [file]}, {required: [dataset]}, {required: [builtin]}]
+        properties:
+          <<: *source
+          builtin: {enum: [prem], description: A model that needs no file.}
+          density_units: *density_units
+          surface_radius: *surface_radius
+          below: {<<: *positive, description: Keep only what lies beneath this radius in m.}
+      tomography:
+        <<: *object
+        description: An IRIS EMC model that scales the density of the layers that it reaches.
+        oneOf: *one_source
+        required: [factor]
+        properties:
+          <<: *source
+          factor: {<<: *number, description: δ ln ϱ / δ ln v.}
+          variable: *variable
+          longitude: *longitude
+          anomaly_units: {enum: [percent, fraction, velocity], description: What the file's values are.}
+      mass: {<<: *positive, description: Scale all densities to this mass in kg.}
+      gm: {<<: *positive, description: Or to this GM in m³/s².}
+      solver:
+        <<: *object
+        description: The arguments of gplspec.solve.
+        default: {}
+        properties:
+          lmax: {<<: *degree, default: 64, description: The highest harmonic degree.}
+          tolerance: {<<: *tolerance, default: 1e-12, description: On the relative residual.}
+          max_iterations: {type: integer, minimum: 1, default: 1000, description: After which a solve fails.}
+          method: {enum: [auto, conforming, nonconforming], default: auto, description: Whether the mapping follows the interfaces.}
+          order: {type: integer, minimum: 2, maximum: 24, description: That of the radial elements.}
+          elements: {type: integer, minimum: 1, maximum: 1000, description: 'Equal elements across the body, instead of graded ones.'}
+          ball_radius: {<<: *positive, description: 'That of the ball around the body, in m.'}
+      rotation_period: {<<: *positive, description: 'In s, about z.'}
+      primary:
+        <<: *object
+        description: A tide-raising body.
+        required: [gm, position]
+        properties:
+          gm: {<<: *positive, description: In m³/s².}
+          position: {<<: *vector, description: In m.}
+      stokes:
+        <<: *object
+        description: The coefficients to write.
+        default: {}
+        properties:
+          lmax: {<<: *degree, default: 20, description: Their highest degree.}
+          reference_radius: {<<: *positive, description: In m; by default that of the sphere of equal volume.}
+      euler_angles: {<<: *vector, default: [-90, 90, 90], description: 'For the rotated map: about z, the new y and the new z.'}
+      sections:
+        description: Planes on which to give density and potential, by name.
+        type: object
+        propertyNames: *name
+        additionalProperties: *plane
+        default: {meridian: {normal: [0, -1, 0]}, equator: {normal: [0, 0, 1]}}
+      perturbation:
+        <<: *object
+        description: Compare first-order perturbation from smoother shapes with the exact solve.
+        properties:
+          l_approx: {type: array, items: *degree, uniqueItems: true, default: [0, 5, 15], description: The degrees of those shapes.}
+          tolerance: {<<: *tolerance, default: 1e-3, description: On the residual of the perturbation.}
+      observables:
+        description: Quantities whose kernels to compute, by name.
+        type: object
+        default: {}
+        propertyNames: *name
+        additionalProperties: {$ref: '#/$defs/observable'}
+      inversion: {$ref: '#/$defs/inversion', description: 'Fit data, starting from this model.'}
+      sweep:
+        description: Solve again for every combination of these values, keyed by dotted path.
+        type: object
+        minProperties: 1
+        propertyNames:
+          description: A sweep's key is a dotted path to a number that enters the solve, such as layers.0.density or solver.lmax.
+          pattern: '^(layers|inclusions|profile|tomography|mass|gm|solver)(\.[a-z0-9_]+)*(?![\s\S])'
+        additionalProperties: {<<: *numbers, uniqueItems: true}
+      plots:
+        <<: *object
+        description: Settings that only redraw.
+        default: {}
+        properties:
+          figures:
+            description: Which figures of the forward solution to draw.
+            type: array
+            uniqueItems: true
+            items: {enum: [topography, surface_potential, surface_gravity, view_3d, rotation, mapping, sections]}
+            default: [topography, surface_potential, surface_gravity, view_3d, sections]
+          topography_radius: {<<: *positive, description: The zero of topography in m; by default the mean radius.}
+          contour_interval: {<<: *positive, description: Between its contours in m.}
