@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
@@ -20,6 +21,8 @@ from gplspec.io.radius_grid import LATITUDE, LONGITUDE, RADIUS
 from gplspec.io.source import FilePath, Source, naming
 from gplspec.io.table import Table
 from gplspec.spectral.coordinates import unit_vectors
+
+_HINT = re.compile(r"(?<![a-z])(km|kilomet|lat(itude)?(?![a-z]))", re.IGNORECASE)
 
 
 def read_points(
@@ -51,6 +54,11 @@ def read_points(
             raise InputError(
                 "it needs a header that names x, y and z, or latitude, longitude and radius; or "
                 f"just three columns. The header found is {names or 'none'}."
+            )
+        if not names and not (units or spherical) and _HINT.search(table.notes) and not length_in_text(table.notes):
+            raise InputError(
+                "its first lines speak of km or latitude, but do not name the columns. Add a "
+                "header such as `x_km, y_km, z_km`, or give --units or --spherical."
             )
         rows = table.block(columns + [_named_column(names, name) for name in also])
         lengths = slice(2 if spherical else 0, 3)

@@ -121,10 +121,10 @@ def _announces_deck(table: Table, row: int) -> bool:
 
 def _is_taup(table: Table) -> bool:
     """Depth from 0, then vp above vs in km/s, then density in g/cm³."""
-    depth, vp, vs, density = (
-        np.nanmedian(table.column(k)) if table.widths.max() > 3 else 0 for k in range(4)
-    )
-    return bool(table.row(0)[0] == 0 and depth > 0 and vs < vp < 30 and 0 < density < 30)
+    rows = np.stack([table.column(k) for k in range(4)], axis=1)
+    depth, vp, vs, density = rows.T
+    plausible = (depth >= 0) & (vs < vp) & (vp < 30) & (density > 0) & (density < 30)
+    return bool(depth[0] == 0 and plausible.mean() > 0.6)
 
 
 def _layered(radii: np.ndarray, densities: np.ndarray) -> Body:

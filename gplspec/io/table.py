@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gplspec.io.header import column_names
 from gplspec.io.source import Source
 
 _COMMENT = re.compile(r"#|%|!|//")
@@ -31,7 +32,7 @@ class Table:
     notes
         The comments and titles: all the text that is not a row.
     names
-        The cells of the last line before the rows, which may name the columns.
+        The columns' names, if a line above the rows gives them.
     """
 
     def __init__(self, source: Source, text: str | None = None, skip: str | None = None) -> None:
@@ -158,23 +159,11 @@ class Table:
         first = int(np.argmax((numbers == self.widths) | alike))
         titles = sorted([*self._comments, *self.lines[:first]])
         self.notes = "\n".join(self._text[line - 1] for line in titles[:2000])
-        above = [line for line in titles if line < self.lines[first]]
-        headers = [self._header(self._text[line - 1]) for line in above[-4:]]
-        self.names = next((names for names in reversed(headers) if len(names) == width), [])
+        above = [self._text[line - 1].strip() for line in titles if line < self.lines[first]]
         self.lines, self.widths, self._starts = (
             a[first:] for a in (self.lines, self.widths, self._starts)
         )
-
-    def _header(self, line: str) -> list[str]:
-        line = line.strip().lstrip("#%!/").replace("#", "").replace("%", "percent")
-        if not re.search("[A-Za-z]", line):
-            return []
-        if self._separator is None:
-            # Keep a name together with its unit, as in "radius (km)".
-            line = re.sub(r" +(?=[(\[])", "", line)
-            if "\t" in line and '"' not in line:
-                return [name.strip() for name in line.split("\t") if name.strip()]
-        return [name.strip() for name in self._split(line)]
+        self.names = column_names(above[-50:], range(width, self.widths.max() + 3), self._split)
 
 
 def _separator(sample: str) -> str | None:

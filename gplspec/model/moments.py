@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gplspec.model.densities import sample
+from gplspec.model.densities import Density, sample
 from gplspec.model.regions import Region, Segments, ray_segments, region_volume
 from gplspec.spectral.grid import SphereGrid, sphere_grid
 from gplspec.spectral.harmonics import coefficient_count, degrees_and_orders, index_of, lmax_of
 from gplspec.spectral.legendre import degree_by_degree
 from gplspec.spectral.motions import translated_moments
 from gplspec.spectral.radial import gauss_rule
+
+_RAYS_AT_ONCE = 2**15
 
 
 class MassProperties(NamedTuple):
@@ -36,42 +38,45 @@ class HarmonicMoments(NamedTuple):
         return self.coefficients * (self.radius / radius) ** degrees
 
 
-class VolumeQuadrature(NamedTuple):
-    """Gauss points along a region's segments; each array has a row for each segment."""
+class Band(NamedTuple):
+    """A region's segments on some rings of a grid, with solid angles that give its exact volume."""
 
-    radii: np.ndarray
-    points: np.ndarray
-    volumes: np.ndarray
+    grid: SphereGrid
+    rings: slice
+    center: np.ndarray
+    segments: Segments
+    angles: np.ndarray
 
-
-def sampled_regions(
-    regions: tuple[Region, ...], grid: SphereGrid, center: np.ndarray
-) -> Iterator[tuple[Region, Segments, np.ndarray]]:
-    """Yield regions with their segments, and solid angles that give each its exact volume."""
-    for region, segments in zip(regions, ray_segments(regions, grid, center), strict=True):
-        if len(segments.ray):
-            correction = region_volume(regions, region) / segments.volume(grid)
-            yield region, segments, grid.weights[segments.ray] * correction
-
-
-def volume_quadrature(
-    segments: Segments, angles: np.ndarray, grid: SphereGrid, center: np.ndarray, most: int
-) -> VolumeQuadrature:
-    """Return a quadrature with `most` points on a whole ray, and fewer in a thin shell."""
-    lengths = (segments.outer - segments.inner)[:, None]
-    nodes, weights = gauss_rule(
-        math.ceil(most * max(lengths.max() / segments.outer.max(), 0.1) ** 0.5)
-    )
-    radii = segments.inner[:, None] + lengths * nodes
-    points = center + radii[..., None] * grid.directions[segments.ray, None]
-    return VolumeQuadrature(radii, points, angles[:, None] * lengths * weights * radii**2)
+    def quadrature(self, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return Gauss radii, points and volumes: `most` on a whole ray, fewer in a thin shell."""
+        rays, inner, outer = self.segments
+        lengths = (outer - inner)[:, None]
+        nodes, weights = gauss_rule(math.ceil(most * max(lengths.max() / outer.max(), 0.1) ** 0.5))
+        radii = inner[:, None] + lengths * nodes
+        points = self.center + radii[..., None] * self.grid.directions[rays, None]
+        return radii, points, self.angles[:, None] * lengths * weights * radii**2
 
 
-def sampling_degree(regions: tuple[Region, ...], center: np.ndarray) -> int:
-    """Return the degree of a grid that is fine enough to integrate over all the regions."""
-    shapes = [region.shape for region in regions]
-    degree = max(shape._sampling_degree for shape in shapes)
-    return degree if all(shape._is_smooth_about(center) for shape in shapes) else max(degree, 256)
+def sampling_degree(regions: tuple[Region, ...], region: Region, center: np.ndarray) -> int:
+    """Return the degree of a grid that is fine enough to integrate over a region."""
+    shapes = [region.shape, *(regions[index].shape for index in region.within)]
+    least = 256 if not all(s._is_smooth_about(center) for s in shapes) else 96 * callable(region.density)
+    return max(least, *(shape._sampling_degree for shape in shapes))
+
+
+def bands(
+    regions: tuple[Region, ...], region: Region, center: np.ndarray, degree: int
+) -> Iterator[Band]:
+    """Yield a region in parts that are small enough to keep memory bounded."""
+    grid = sphere_grid(degree)
+    (segments,) = ray_segments(regions, grid, center, [region])
+    correction = region_volume(regions, region) / (segments.volume(grid) or math.inf)
+    step = max(1, _RAYS_AT_ONCE // grid.ring_length)
+    for ring in range(0, grid.rings, step):
+        first, last = np.searchsorted(segments.ray, np.array([ring, ring + step]) * grid.ring_length)
+        if last > first:
+            part = Segments(*(column[first:last] for column in segments))
+            yield Band(grid, slice(ring, ring + step), center, part, grid.weights[part.ray] * correction)
 
 
 def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProperties:
@@ -79,6 +84,13 @@ def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProp
     mass, first, second = 0.0, np.zeros(3), np.zeros((3, 3))
     for region in regions:
         if callable(region.density):
+            for band in bands(regions, region, center, sampling_degree(regions, region, center)):
+                _, points, volumes = band.quadrature(32)
+                masses = (sample(region.density, points) * volumes).ravel()
+                arms = points.reshape(-1, 3) - center
+                mass += float(masses.sum())
+                first += masses @ arms
+                second += (arms.T * masses) @ arms
             continue
         for sign, part in [(1, region), *((-1, regions[index]) for index in region.within)]:
             volume, centroid, spread = part.shape._moments
@@ -86,16 +98,6 @@ def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProp
             mass += density * volume
             first += density * volume * arm
             second += density * (spread + volume * np.outer(arm, arm))
-    if any(callable(region.density) for region in regions):
-        grid = sphere_grid(max(sampling_degree(regions, center), 96))
-        for region, segments, angles in sampled_regions(regions, grid, center):
-            if callable(region.density):
-                _, points, volumes = volume_quadrature(segments, angles, grid, center, 32)
-                masses = (sample(region.density, points) * volumes).ravel()
-                arms = points.reshape(-1, 3) - center
-                mass += float(masses.sum())
-                first += masses @ arms
-                second += (arms.T * masses) @ arms
     arm = first / mass if mass else first
     second -= mass * np.outer(arm, arm)
     return MassProperties(mass, center + arm, np.trace(second) * np.eye(3) - second)
@@ -103,38 +105,32 @@ def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProp
 
 def harmonic_moments(regions: tuple[Region, ...], center: np.ndarray, lmax: int) -> HarmonicMoments:
     """Integrate along rays, one degree at a time, so that each is accurate relative to itself."""
-    grid = sphere_grid(sampling_degree(regions, center) + lmax)
-    parts = list(sampled_regions(regions, grid, center))
-    scale = float(max(part[1].outer.max() for part in parts) + np.linalg.norm(center))
-    powers = [_radial_moments(*part, grid, center, lmax, scale) for part in parts]
+    scale = max(region.shape._reach(center) for region in regions) + float(np.linalg.norm(center))
     moments = np.zeros(coefficient_count(lmax), complex)
-    for degree, legendre in enumerate(degree_by_degree(grid.colatitudes, lmax)):
-        on_rays = sum(next(power) for power in powers).reshape(grid.rings, -1)
-        orders = np.fft.rfft(on_rays)[:, : degree + 1]
-        moments[index_of(degree, np.arange(degree + 1), lmax)] = (legendre * orders).sum(axis=0)
+    for region in regions:
+        for band in bands(regions, region, center, sampling_degree(regions, region, center) + lmax):
+            functions = degree_by_degree(band.grid.colatitudes[band.rings], lmax)
+            powers = _radial_moments(band, region.density, lmax, scale)
+            for degree, (legendre, on_rings) in enumerate(zip(functions, powers, strict=True)):
+                orders = np.fft.rfft(on_rings)[:, : degree + 1]
+                moments[index_of(degree, np.arange(degree + 1), lmax)] += np.vecdot(legendre, orders, axis=0)
     if center.any():
         moments = translated_moments(moments, center / scale)
     return HarmonicMoments(scale, moments)
 
 
-def _radial_moments(
-    region: Region,
-    segments: Segments,
-    angles: np.ndarray,
-    grid: SphereGrid,
-    center: np.ndarray,
-    lmax: int,
-    scale: float,
-) -> Iterator[np.ndarray]:
+def _radial_moments(band: Band, density: Density, lmax: int, scale: float) -> Iterator[np.ndarray]:
     """Yield ∫ (r / scale)ˡ dm in the cone of each ray, for l = 0, 1, ..."""
-    if callable(region.density):
-        radii, points, volumes = volume_quadrature(segments, angles, grid, center, 32 + lmax // 4)
-        terms = sample(region.density, points) * volumes
+    rays, inner, outer = band.segments
+    if callable(density):
+        radii, points, volumes = band.quadrature(32 + lmax // 4)
+        terms = sample(density, points) * volumes
     else:
-        radii = np.stack([segments.outer, segments.inner], axis=1)
-        terms = region.density * angles[:, None] * radii**3 * [1, -1]
-    ratios, ones = radii / scale, np.ones(radii.shape[1])
+        radii = np.stack([outer, inner], axis=1)
+        terms = density * band.angles[:, None] * radii**3 * [1, -1]
+    shape = len(band.grid.colatitudes[band.rings]), band.grid.ring_length
+    ratios, ones, rays = radii / scale, np.ones(radii.shape[1]), rays - band.rings.start * shape[1]
     for degree in range(lmax + 1):
-        total = np.bincount(segments.ray, terms @ ones, grid.size)
-        yield total if callable(region.density) else total / (degree + 3)
+        total = np.bincount(rays, terms @ ones, math.prod(shape)).reshape(shape)
+        yield total if callable(density) else total / (degree + 3)
         terms *= ratios

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,19 +43,20 @@ def region_volume(regions: tuple[Region, ...], region: Region) -> float:
 
 
 def ray_segments(
-    regions: tuple[Region, ...], grid: SphereGrid, center: np.ndarray
+    regions: tuple[Region, ...], grid: SphereGrid, center: np.ndarray, only: Sequence[Region] = ()
 ) -> list[Segments]:
-    """Return each region's segments along a grid's rays, refusing surfaces that cross."""
-    crossings = [region.shape._crossings(grid, center) for region in regions]
+    """Return regions' segments, in the order of a grid's rays, refusing surfaces that cross."""
+    crossings = cache(lambda region: region.shape._crossings(grid, center))
     segments = []
-    for region, own in zip(regions, crossings, strict=True):
-        stretches, depths = _depths([own, *(crossings[index] for index in region.within)])
+    for region in only or regions:
+        within = [regions[index] for index in region.within]
+        stretches, depths = _depths([crossings(part) for part in (region, *within)])
         solid = stretches.outer - stretches.inner > 1e-9 * region.shape.equivalent_radius
         enclosed = np.count_nonzero(depths[1:] > 0, axis=0)
         clashes = solid & (enclosed > (depths[0] > 0))
         if clashes.any():
             worst = np.argmax((stretches.outer - stretches.inner) * clashes)
-            names = [regions[region.within[k]].name for k in np.flatnonzero(depths[1:, worst] > 0)]
+            names = [within[k].name for k in np.flatnonzero(depths[1:, worst] > 0)]
             raise InputError(
                 f"Interfaces cross: {names[0]} reaches "
                 f"{f'into {names[1]}' if names[1:] else f'outside {region.name}'} by "

@@ -12,7 +12,7 @@ from typing import Any
 from gplspec.bundle import bundle_root
 from gplspec.io.source import FilePath, writing
 
-_MODULES = ("maps", "sections", "sensitivity", "inversion", "benchmarks")
+_MODULES = ("maps", "sections", "sensitivity", "inversion", "sweep", "benchmarks")
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Figures of an inversion, and of a sweep."""
+"""Figures of an inversion."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def inversion_fit(result: xr.Dataset, **_: Any) -> Figure:
         )
     low, high = axes[2].get_ylim()
     axes[2].set(
-        xlabel="Degree", ylabel="rms Stokes coefficient", ylim=(low, high * (high / low) ** 0.35)
+        xlabel="Degree", ylabel="rms Stokes coefficient", ylim=(low, high * (high / low) ** 0.45)
     )
     axes[2].xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[2].legend(ncols=2, loc="upper center", columnspacing=1)
@@ -97,30 +97,4 @@ def inversion_model(result: xr.Dataset, **_: Any) -> Figure:
     ):
         colorbar(draw_plane(axis, result, values, **scale), axis, label, shrink=0.85)
         axis.label_outer()
-    return figure
-
-
-def sweep(results: xr.Dataset, **_: Any) -> Figure:
-    """The results of a sweep against its first key, with a line for each value of the others."""
-    figure, axes = panels(2, 3, 4.6, sharex=True)
-    first, *others = results["mass"].dims
-    names = "mass", "c20", "c22", "polar_moment", "mean_potential", "truncation_error"
-    labels = "Mass", "C₂₀", "C₂₂", "Polar moment / MR²", "Mean surface potential", "Estimated error"
-    for axis, name, label in zip(axes, names, labels, strict=True):
-        values = results[name].sortby(first)
-        for index in np.ndindex(values.shape[1:]):
-            legend = ", ".join(
-                f"{values[dim].attrs['long_name']} = {values[dim].values[k]:g}"
-                for dim, k in zip(others, index, strict=True)
-            )
-            axis.plot(values[first], values[(slice(None), *index)], "o-", label=legend)
-        axis.set_ylabel(with_units(label, values.attrs["units"]))
-        axis.ticklabel_format(axis="y", useOffset=False)
-    axes[-1].set_yscale("log")
-    figure.supxlabel(
-        with_units(results[first].attrs["long_name"], results[first].attrs["units"]),
-        fontsize="medium",
-    )
-    if others:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
     return figure

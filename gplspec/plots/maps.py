@@ -39,7 +39,7 @@ def draw_map(
     return image
 
 
-def _contours(axis: Axes, values: xr.DataArray, levels: Any) -> Any:
+def _contours(axis: Axes, values: xr.DataArray, levels: Any, **style: Any) -> Any:
     if np.nanmax(values) - np.nanmin(values) <= 1e-6 * np.nanmax(np.abs(values)) + 1e-9:
         return None
     return axis.contour(
@@ -50,6 +50,7 @@ def _contours(axis: Axes, values: xr.DataArray, levels: Any) -> Any:
         colors="k",
         linewidths=0.4,
         alpha=0.7,
+        **style,
     )
 
 
@@ -89,7 +90,7 @@ def surface_potential(surface: xr.Dataset, **_: Any) -> Figure:
     """Gravitational potential on the surface, without rotation or tides."""
     figure, (axis,) = panels(1, 1, 3.5)
     draw_map(axis, surface["potential"], POTENTIAL)
-    _contours(axis, surface["potential"], 8)
+    _contours(axis, surface["potential"], 8, linestyles="solid")
     return figure
 
 
@@ -139,7 +140,7 @@ def surface_gravity(surface: xr.Dataset, **_: Any) -> Figure:
 
 def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
     """Slope on the faces of the body, seen from two opposite sides."""
-    figure, axes = panels(1, 2, 3.7, sharex=True, sharey=True)
+    figure, axes = panels(1, 2, 4.1, sharex=True, sharey=True)
     vertices, slope = (
         surface["vertices"].values - surface["center"].values,
         surface["face_slope"].values.round(6),
@@ -186,6 +187,7 @@ def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
         where = f"{abs(np.degrees(north)):.0f}°{'N' if north > 0 else 'S'}, {abs(np.degrees(east)):.0f}°{'E' if east > 0 else 'W'}"
         axis.set(aspect="equal", title=f"From {where}", xlabel=f"Across ({symbol})")
     axes[0].set_ylabel(f"Up ({symbol})")
+    figure.set_figheight(1.65 + 3.2 * np.ptp(axes[0].get_ylim()) / np.ptp(axes[0].get_xlim()))
     colorbar(scale, axes, "Slope (°)", location="bottom", shrink=0.5, aspect=30, extend="max")
     return figure
 

@@ -29,7 +29,7 @@ def perturbation(result: xr.Dataset, **_: Any) -> Figure:
         small=True,
         **colors(change.values, diverging=True),
     )
-    draw_map(axes[2], total, with_units("Their sum", "m2 s-2"), small=True, **shared)
+    draw_map(axes[2], total, with_units("Perturbed potential", "m2 s-2"), small=True, **shared)
     draw_map(axes[3], error, "Error (%)", small=True, **colors(error.values, diverging=True))
     axes[0].set_title(f"Shape to degree {int(result['l_approx'])}")
     axes[3].set_title(f"Largest error {100 * float(result['largest_error']):.2g}%")

@@ -61,16 +61,18 @@ def colors(
     return {"cmap": cmap, "norm": Normalize(low - margin, high + margin)}
 
 
+def power_of_ten(size: float, label: str) -> tuple[float, str]:
+    """Return a factor that brings very large or small values near 1, and a label that states it."""
+    if 0.01 <= size < 1e5 or size == 0:
+        return 1.0, label
+    power = int(np.floor(np.log10(size)))
+    factor, (name, _, units) = "10" + str(power).translate(_RAISED), label.rpartition(" (")
+    return 10.0**power, f"{name} ({factor} {units}" if name else f"{label} ({factor})"
+
+
 def colorbar(image: Any, axes: Axes | list[Axes], label: str, **keywords: Any) -> None:
     """Add a bar, with any power of ten in its label rather than above it."""
     figure = (axes[0] if isinstance(axes, list) else axes).figure
-    size = max(abs(image.norm.vmin), abs(image.norm.vmax))
-    power = 0 if 0.01 <= size < 1e5 or size == 0 else int(np.floor(np.log10(size)))
-    if power:
-        factor = "10" + str(power).translate(_RAISED)
-        name, _, units = label.rpartition(" (")
-        label = f"{name} ({factor} {units}" if name else f"{label} ({factor})"
-    ticks = FuncFormatter(
-        lambda value, _: f"{round(value / 10.0**power, 9) + 0.0:.8g}".replace("-", "−")
-    )
+    factor, label = power_of_ten(max(abs(image.norm.vmin), abs(image.norm.vmax)), label)
+    ticks = FuncFormatter(lambda at, _: f"{round(at / factor, 9) + 0.0:.8g}".replace("-", "−"))
     figure.colorbar(image, ax=axes, label=label, format=ticks, **keywords)

@@ -7,6 +7,7 @@ cannot see stays at the prior, and `Inversion.resolution` says what that is.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -16,10 +17,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from scipy.special import ndtr
 
-from gplspec.errors import ConvergenceError, InputError, as_points, integer
+from gplspec.errors import ConvergenceError, InputError, ResolutionWarning, as_points, integer
+from gplspec.limits import MAX_DEGREE
 from gplspec.model.body import Body, Layer
 from gplspec.model.smooth import SmoothShape
-from gplspec.sensitivity.data import Data
+from gplspec.sensitivity.data import Data, PointData
 from gplspec.sensitivity.jacobian import Jacobian
 from gplspec.sensitivity.parameters import Basis, DensityBasis, InterfaceBasis, Parameter
 from gplspec.solver.field import Field
@@ -147,11 +149,36 @@ class InverseProblem:
                         "and is still changing. Raise max_evaluations, or narrow the priors."
                     )
                 x = fit.x
+                # At a true optimum, one more Gauss–Newton step would be tiny, and so possible.
+                step = np.linalg.lstsq(latest["matrix"], -fit.fun)[0]
+                if np.isinf(self._all_residuals(x + step)[0]):
+                    message = (
+                        "The fit ends at the edge of the possible bodies, such as where interfaces "
+                        "touch. The data ask for more, and the stated uncertainties do not hold."
+                    )
+                    warnings.warn(message, ResolutionWarning, stacklevel=2)
+            self._warn_if_coarse(x)
             _, strengths, modes = np.linalg.svd(latest["matrix"], full_matrices=False)
             covariance = (modes.T / strengths**2) @ modes
             return Inversion(
                 self.body_at(x), x, covariance, self.predict(x), np.array(history), self._bases
             )
+
+    def _warn_if_coarse(self, x: np.ndarray) -> None:
+        """Compare with a finer solve: an inversion would fit the solver's error as if it were signal."""
+        stations = [each for each in self.data if isinstance(each, PointData)]
+        if not stations:
+            return
+        body, coarse = self.body_at(x), self._field(self.body_at(x))
+        finer = self._settings | {"lmax": min(coarse.lmax * 4 // 3 + 4, MAX_DEGREE)}
+        fine = Solver(body, **finer).solve(initial=coarse)
+        errors = [(each._weights.terms(coarse) - each._weights.terms(fine)) / each.sigma for each in stations]
+        if (size := np.sqrt(np.mean(np.concatenate(errors) ** 2))) > 0.3:
+            message = (
+                f"The solver's error at the data points is {size:.2g} times their sigma, and may "
+                f"distort the model. Raise lmax from {coarse.lmax}."
+            )
+            warnings.warn(message, ResolutionWarning, stacklevel=3)
 
     def _all_residuals(self, x: np.ndarray) -> np.ndarray:
         """Return the residuals of the data and the prior: infinite where no body exists."""

@@ -8,23 +8,23 @@ solve back.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from gplspec.model.body import Body
-from gplspec.model.moments import sampled_regions, sampling_degree, volume_quadrature
+from gplspec.model.moments import bands, sampling_degree
 from gplspec.sensitivity.data import Data, PointData
 from gplspec.sensitivity.parameters import Basis, DensityBasis, InterfaceBasis
 from gplspec.solver.field import Field
 from gplspec.solver.load import FOUR_PI_G
 from gplspec.solver.sources import PointWeights, source_vector
-from gplspec.spectral.grid import sphere_grid
 from gplspec.spectral.threads import parallel_map, using_threads
 
 _TOLERANCE = 1e-12
-_CHUNK = 2**15
+# A matrix serves Gauss–Newton steps and covariances, which need fewer digits.
+_MATRIX_TOLERANCE = 1e-8
 
 
 class Jacobian(LinearOperator):
@@ -60,12 +60,10 @@ class Jacobian(LinearOperator):
         matrix[~self._solved] = self._direct
         if count:
             self._field(), self._sheets
-            if count < self.shape[1]:
-                matrix[self._solved] = parallel_map(self._adjoint_solve, np.eye(count))
-            else:
-                matrix[self._solved] = np.transpose(
-                    parallel_map(self._linearized_solve, np.eye(self.shape[1]))
-                )
+            by_rows = count < self.shape[1]
+            solve = partial(self._adjoint_solve if by_rows else self._linearized_solve, tolerance=_MATRIX_TOLERANCE)
+            results = np.array(parallel_map(solve, np.eye(min(count, self.shape[1]))))
+            matrix[self._solved] = results if by_rows else results.T
         return matrix / self._sigma[:, None]
 
     def _matvec(self, unknowns: np.ndarray) -> np.ndarray:
@@ -88,19 +86,15 @@ class Jacobian(LinearOperator):
         return sum(parts, start=np.zeros(1))
 
     def _masses(self, basis: Basis) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        body = self._body
-        degree = min(sampling_degree(body._regions, body._center), 96)
+        body, region = self._body, self._body._regions[basis.index]
+        degree = min(sampling_degree(body._regions, region, body._center), 96)
         if isinstance(basis, InterfaceBasis):
             yield basis.masses(body, degree)
             return
-        grid = sphere_grid(degree)
-        for region, segments, angles in sampled_regions(body._regions, grid, body._center):
-            if region is body._regions[basis.index]:
-                _, points, volumes = volume_quadrature(segments, angles, grid, body._center, 20)
-                points, volumes = points.reshape(-1, 3), volumes.reshape(-1, 1)
-                for start in range(0, len(points), _CHUNK):
-                    chunk = slice(start, start + _CHUNK)
-                    yield points[chunk], basis.at(points[chunk]) * volumes[chunk]
+        for band in bands(body._regions, region, body._center, degree):
+            _, points, volumes = band.quadrature(20)
+            for shell in range(points.shape[1]):
+                yield points[:, shell], basis.at(points[:, shell]) * volumes[:, shell, None]
 
     @cached_property
     def _sheets(self) -> dict[Basis, tuple[np.ndarray, np.ndarray]]:
@@ -110,7 +104,7 @@ class Jacobian(LinearOperator):
         )
         return {basis: basis.masses(self._body, lmax) for basis in interfaces}
 
-    def _linearized_solve(self, unknowns: np.ndarray) -> np.ndarray:
+    def _linearized_solve(self, unknowns: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray:
         setup = self._field()._setup
         with using_threads(None):
             load = setup.quadrature.empty()
@@ -123,16 +117,16 @@ class Jacobian(LinearOperator):
                     points, masses = self._sheets[basis]
                     sheet = PointWeights(points, -FOUR_PI_G * masses @ part, 0 * points)
                     load += source_vector(setup.discretization, sheet)
-            change = Field(self._body, setup, setup.system.solve(load, _TOLERANCE), _TOLERANCE)
+            change = Field(self._body, setup, setup.system.solve(load, tolerance), tolerance)
             return PointWeights.joined(self._stations).terms(change)
 
-    def _adjoint_solve(self, weights: np.ndarray) -> np.ndarray:
+    def _adjoint_solve(self, weights: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray:
         setup, gradient = self._field()._setup, []
         with using_threads(None):
             source = source_vector(
                 setup.discretization, PointWeights.joined(self._stations).times(weights)
             )
-            kernel = FOUR_PI_G * setup.system.solve(-source, _TOLERANCE).coefficients
+            kernel = FOUR_PI_G * setup.system.solve(-source, tolerance).coefficients
             for basis in self._bases:
                 if isinstance(basis, DensityBasis):
                     like = self._only_in(basis, basis.added_to(0.0, np.ones(basis.size)))

@@ -19,14 +19,17 @@ class SphericalOperator:
     def __init__(self, discretization: Discretization) -> None:
         mesh, unit, lmax = discretization.mesh, discretization.body_radius, discretization.lmax
         slope, weights = mesh.derivative_matrix(), mesh.element_weights.ravel() / unit
-        self._stiffness = slope.T @ ((weights * mesh.element_radii.ravel() ** 2)[:, None] * slope)
+        stiffness = slope.T @ ((weights * mesh.element_radii.ravel() ** 2)[:, None] * slope)
+        slopes = np.array([mesh.derivative(e)[:, 1:] for e in range(mesh.element_count)])
+        factor = (mesh.element_weights * mesh.element_radii**2 / unit)[..., None]
+        self._mesh, self._element_stiffness = mesh, np.swapaxes(slopes, 1, 2) @ (factor * slopes)
         l = np.arange(lmax + 2 * LANES + 1)[:, None]
         self._diagonals = l * (l + 1) * np.bincount(mesh.node_of_points(), weights)
         self._diagonals[:, -1:] += (l + 1) * discretization.ball_radius / unit
         self._degrees = layout_of(lmax).degrees
 
         bands = np.array(
-            [np.pad(np.diag(self._stiffness, -k), (0, k)) for k in range(mesh.order + 1)]
+            [np.pad(np.diag(stiffness, -k), (0, k)) for k in range(mesh.order + 1)]
         )
         factors = np.zeros((len(l) + len(l) % 2, *bands.shape))
         for degree in range(lmax + 1):
@@ -44,15 +47,15 @@ class SphericalOperator:
         return math.sqrt(np.vdot(x, self.solve(x, np.empty_like(x))))
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Write A₀ x into `out`."""
+        """Write A₀ x into `out`, from differences, which keep round-off small in thin elements."""
+        elements, order = self._mesh.element_count, self._mesh.order
         for chunk, degrees in enumerate(self._degrees):
-            out[chunk] = np.tensordot(self._stiffness, x[chunk], 1)
-            out[chunk] += self._diagonals.T[:, np.tile(degrees, 2)] * x[chunk]
-        # Degree 0 again, by differences: its mean would dominate the round-off.
-        mean = x[0, :, 0, 0]
-        out[0, :, 0, 0] = (
-            np.vecdot(self._stiffness, mean - mean[:, None]) + self._diagonals[0] * mean
-        )
+            values, result = x[chunk].reshape(-1, 4 * LANES), out[chunk].reshape(-1, 4 * LANES)
+            rises = values[1:].reshape(elements, order, -1) - values[:-1:order, None]
+            forces = self._element_stiffness @ rises
+            result[:] = self._diagonals.T[:, np.tile(degrees, 2).ravel()] * values
+            result[1:] += forces.reshape(-1, 4 * LANES)
+            result[:-1:order] -= forces.sum(axis=1)
         return hold_center(out)
 
     def solve(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:

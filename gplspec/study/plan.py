@@ -80,6 +80,16 @@ class Figure(NamedTuple):
     kind: str
     files: list[str]
 
+    def title(self) -> str:
+        """Return the figure's name in words."""
+        about = Path(self.files[0]).stem
+        return {
+            "view_3d": "slope in three dimensions",
+            "section": f"{about} section",
+            "kernel": f"kernels of {about}",
+            "perturbation": f"perturbation from degree {about.removeprefix('l_approx_')}",
+        }.get(self.kind, self.kind.replace("_", " "))
+
 
 class Study:
     """A checked config. `models` also holds each sweep's members, as `model/sweep/values`."""

@@ -128,7 +128,7 @@ def surface_gravity(
         }
 
     with using_threads(field._setup.threads):
-        mesh, chart = shape._triangulated(90), surface_map(shape, euler_angles)
+        mesh, chart = shape._triangulated(120), surface_map(shape, euler_angles)
         areas, normals = radii_and_directions(mesh._area_vectors)
         centers = mesh._face_centers
         if isinstance(shape, SmoothShape):

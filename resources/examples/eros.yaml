@@ -23,5 +23,5 @@ models:
           gm: 446275.472004
           normalization: 4pi
           # An allowance for errors of the shape, which outweigh those of the field.
-          sigma: 1e-4
+          sigma: 3e-5
     plots: {figures: [surface_gravity, view_3d]}

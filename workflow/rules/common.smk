@@ -76,13 +76,14 @@ def figure_inputs(wildcards):
 
 
 def figure_settings(wildcards):
-    kind = study.figures(wildcards.owner)[wildcards.item].kind
+    figure = study.figures(wildcards.owner)[wildcards.item]
+    kind = figure.kind
     plots = study.models[wildcards.owner]["plots"] if kind == "topography" else {}
     about = study.config["paper"]["model"] if kind == "convergence" else wildcards.owner
     return {
         "kind": kind,
         "caption": caption(kind),
-        "title": f"{study.label(about)}: {wildcards.item.replace('_', ' ')}",
+        "title": f"{study.label(about)}: {figure.title()}",
         "options": {key: value for key, value in plots.items() if key != "figures"},
         "dpi": study.config["figures"]["dpi"],
         "code": fingerprint("plots"),
@@ -105,7 +106,7 @@ def page_settings(wildcards):
             "label": study.label(owner),
             "figures": [
                 {
-                    "name": name.replace("_", " "),
+                    "name": figure.title()[0].upper() + figure.title()[1:],
                     "caption": caption(figure.kind),
                     "file": f"results/{owner}/figures/{name}.png",
                 }

@@ -1,10 +1,9 @@
 """shape.nc, density.nc and mapping.nc → forward.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.study.forward import forward_stage
 
-with Job(snakemake) as job:
+with Job() as job:
     files = job.input.shape, job.input.density, job.input.mapping
     job.write(forward_stage(*files, job.settings), "forward")

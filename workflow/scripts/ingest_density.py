@@ -1,9 +1,8 @@
 """Density sources → density.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.study.ingest import ingest_densities
 
-with Job(snakemake) as job:
+with Job() as job:
     job.write(ingest_densities(job.input.shape, job.settings, job.sources), "density")

@@ -1,9 +1,8 @@
 """Shape sources → shape.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.study.ingest import ingest_shapes
 
-with Job(snakemake) as job:
+with Job() as job:
     job.write(ingest_shapes(job.settings, job.sources), "shape")

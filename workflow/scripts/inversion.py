@@ -1,10 +1,9 @@
 """shape.nc, density.nc and the data → inversion.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.study.inversion import inversion_stage
 
-with Job(snakemake) as job:
+with Job() as job:
     dataset = inversion_stage(job.input.shape, job.input.density, job.settings, job.sources)
     job.write(dataset, "inversion")

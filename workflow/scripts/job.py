@@ -24,7 +24,8 @@ from gplspec.io.netcdf import write_stage
 class Job:
     """A rule's inputs, outputs and settings, for the length of a `with` block."""
 
-    def __init__(self, snakemake: Any) -> None:
+    def __init__(self) -> None:
+        snakemake = sys.modules["__main__"].snakemake  # put there before a script starts
         self.input, self.output = snakemake.input, snakemake.output
         self.sources = list(snakemake.input.get("sources", []))
         self._recorded = dict(snakemake.params.settings)

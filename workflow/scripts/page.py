@@ -1,10 +1,9 @@
 """Figures and stage files → index.html."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.plots.page import write_page
 from gplspec.study.claims import page_contents
 
-with Job(snakemake) as job:
+with Job() as job:
     write_page(job.output.page, **page_contents(job.input.datasets, job.settings))

@@ -1,9 +1,8 @@
 """forward.nc → perturbation/l_approx_N.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.study.sensitivity import perturbation_stage
 
-with Job(snakemake) as job:
+with Job() as job:
     job.write(perturbation_stage(job.input.forward, job.settings), "perturbation")

@@ -1,14 +1,13 @@
 """forward.nc → surface values and Stokes coefficients."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.io.gravity import write_stokes
 from gplspec.io.stages import load_field
 from gplspec.study.products import stokes_of, surface_stage
 from gplspec.study.surface import write_surface
 
-with Job(snakemake) as job:
+with Job() as job:
     field = load_field(job.input.forward)
     surface, stokes = surface_stage(field, job.settings), stokes_of(field, job.settings["stokes"])
     job.write(surface, "surface")

@@ -1,10 +1,9 @@
 """forward.nc → sections/NAME.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.io.stages import load_field
 from gplspec.study.sections import section
 
-with Job(snakemake) as job:
+with Job() as job:
     job.write(section(load_field(job.input.forward), job.settings), "section")

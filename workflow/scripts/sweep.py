@@ -1,9 +1,8 @@
 """Each member's forward.nc → sweep.nc."""
 
 from job import Job
-from snakemake.script import snakemake
 
 from gplspec.study.products import sweep_stage
 
-with Job(snakemake) as job:
+with Job() as job:
     job.write(sweep_stage(job.input.members, job.settings), "sweep")

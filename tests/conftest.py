@@ -1,0 +1,43 @@
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gplspec
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Return a function that gives the path of a real data file, or skips the test."""
+
+    def path_of(name):
+        path = Path(os.environ.get("GPLSPEC_DATA", ""), name).resolve()
+        if not path.is_file():
+            if os.environ.get("GPLSPEC_REQUIRE_DATA"):
+                pytest.fail(f"{path} is missing")
+            pytest.skip(f"{name} is not in the folder that GPLSPEC_DATA names")
+        return path
+
+    return path_of
+
+
+@pytest.fixture(scope="session")
+def real_shape(data):
+    def read(name, **options):
+        with warnings.catch_warnings(action="ignore", category=gplspec.RepairWarning):
+            return gplspec.read_shape(data(name), **options)
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def phobos(real_shape):
+    surface = real_shape("TABLEA1.DAT", units="m", normalization="willner")
+    return gplspec.Body([gplspec.Layer(surface, 1860.0)])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2024)

@@ -1,0 +1,97 @@
+"""The tuned operator against the paper's weak form, written out in the plainest way."""
+
+import multiprocessing
+
+import numpy as np
+import pytest
+
+import gplspec
+from gplspec import Body, Layer, Shape
+from gplspec.model.mapping import deformation_gradient, tensor_a
+from gplspec.solver.discretization import discretize
+from gplspec.solver.operator import PoissonOperator
+from gplspec.solver.preconditioner import SphericalOperator
+from gplspec.solver.vectors import aligned_copy, to_coefficients, to_vector
+from gplspec.spectral.expansion import BallExpansion, weak_divergence
+from gplspec.spectral.harmonics import coefficient_count, degrees_and_orders
+from gplspec.spectral.threads import using_threads
+from tests.helpers import lumpy, uniform, worst
+
+
+def plain_operator(discretization, coefficients):
+    """Return ∫ a∇ζ·∇χ dV + Σ (l + 1) b ζ(b) χ(b), with a = J C⁻¹ formed at every point."""
+    mesh, grid = discretization.mesh, discretization.grid
+    zeta, result = BallExpansion(mesh, coefficients), np.zeros_like(coefficients)
+    for element, radii in enumerate(mesh.element_radii):
+        r, n = radii[:, None], grid.directions
+        a = tensor_a(deformation_gradient(discretization.mapping.radius.on_grid(grid, radii), r, n))
+        jet = zeta.on_grid(grid, radii)
+        r_gradient = (r * jet.radial)[..., None] * n + jet.tangent
+        r_flux = np.einsum("...ij,...j->...i", a, r_gradient)
+        result[mesh.nodes_of(element)] += weak_divergence(mesh, element, grid, r * np.sum(r_flux * n, axis=-1), r_flux)
+    result[-1] += (degrees_and_orders(grid.lmax)[0] + 1) * mesh.edges[-1] * coefficients[-1]
+    return to_vector(result / discretization.body_radius)
+
+
+def random_vector(rng, discretization):
+    shape = discretization.mesh.node_count, coefficient_count(discretization.lmax), 2
+    return to_vector(rng.normal(size=shape).view(complex)[..., 0])
+
+
+def layered(lmax):
+    body = Body([Layer(lumpy(500.0, 1), 1.0), Layer(lumpy(1000.0, 2), 1.0)])
+    return discretize(body, lmax, "conforming", order=4)
+
+
+@pytest.mark.parametrize(("lmax", "threads"), [(0, 1), (1, 2), (6, 1), (31, 3), (70, 2), (8, 9)])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_operator_matches_the_plain_one(rng, lmax, threads, dtype, tolerance):
+    discretization = layered(lmax)
+    x = random_vector(rng, discretization)
+    with using_threads(threads):
+        result = PoissonOperator(discretization).apply(aligned_copy(x, dtype), np.empty_like(x, dtype))
+    assert worst(result, plain_operator(discretization, to_coefficients(x, lmax))) < tolerance
+
+
+def test_operator_matches_the_plain_one_under_a_given_mapping(rng):
+    body = uniform(Shape.sphere(1.0)).mapped(lambda x: x * (1 + 0.1 * x[..., :1] * x[..., 2:]))
+    discretization = discretize(body, 10, order=5)
+    x = random_vector(rng, discretization)
+    result = PoissonOperator(discretization).apply(x, np.empty_like(x))
+    assert worst(result, plain_operator(discretization, to_coefficients(x, 10))) < 1e-12
+
+
+def test_operator_is_symmetric_and_positive(rng):
+    discretization = layered(20)
+    operator, x, y = PoissonOperator(discretization), *(random_vector(rng, discretization) for _ in "xy")
+    ax, ay = (operator.apply(v, np.empty_like(v)) for v in (x, y))
+    assert abs(np.vdot(y, ax) - np.vdot(x, ay)) < 1e-14 * np.vdot(x, ax)
+    assert np.vdot(y, ay) > 0
+
+
+def test_preconditioner_inverts_the_operator_of_the_identity(rng):
+    discretization = discretize(uniform(Shape.sphere(1000.0)), 37, order=6)
+    spherical, x = SphericalOperator(discretization), random_vector(rng, discretization)
+    image = spherical.apply(x, np.empty_like(x))
+    assert worst(image, plain_operator(discretization, to_coefficients(x, 37))) < 1e-13
+    assert worst(spherical.solve(image, np.empty_like(x)), x) < 1e-10
+
+
+def test_the_reported_residual_is_the_true_one():
+    field = gplspec.solve(uniform(lumpy(1000.0, 3)), 16, tolerance=1e-7)
+    setup = field._setup
+    load = to_vector(setup.quadrature.load([2000.0]) / setup.discretization.body_radius)
+    residual = np.linalg.norm(load - plain_operator(setup.discretization, field._zeta)) / np.linalg.norm(load)
+    assert field.residual == pytest.approx(residual, rel=1e-4)
+    assert field.residual <= 1e-7
+
+
+def _central_potential(density):
+    return gplspec.solve(uniform(lumpy(1000.0, 3), density), 16, threads=2).potential([0, 0, 0])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_process_can_solve_after_its_parent():
+    here = _central_potential(1000.0)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(_central_potential, (1000.0,)).get(120) == here

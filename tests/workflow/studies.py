@@ -1,0 +1,55 @@
+"""Running real studies in scratch folders."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from tests.files.samples import HARMONICS
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [sys.executable, "-m", "gplspec"]
+
+
+def small_model(**changes):
+    return {
+        "layers": [{"shape": {"file": "shape.sh", "units": "km", "normalization": "4pi"}, "density": 2000}],
+        "solver": {"lmax": 16},
+        "sections": {},
+        "plots": {"figures": []},
+    } | changes
+
+
+def write_study(folder, models, **settings):
+    folder.mkdir(exist_ok=True)
+    if not (folder / "shape.sh").exists():
+        (folder / "shape.sh").write_text(HARMONICS["plain.sh"])
+    (folder / "config.yaml").write_text(yaml.safe_dump({"models": models, **settings}))
+    return folder
+
+
+def run(folder, *options, command=COMMAND, succeeds=True, **environment):
+    """Return all that `gplspec run` prints."""
+    result = subprocess.run(
+        [*command, "run", *options],
+        cwd=folder,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+    assert (result.returncode == 0) == succeeds, result.stdout
+    return result.stdout
+
+
+def jobs(output):
+    """Return the jobs that a run started or would start, by the names of their logs."""
+    return set(re.findall(r"^\s+log: results/logs/(\S+)\.log", output, re.MULTILINE))
+
+
+def logged(path, key):
+    return float(re.search(rf"^{key}: (\S+)", path.read_text(), re.MULTILINE)[1])
