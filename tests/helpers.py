@@ -44,7 +44,9 @@ def box(sides=(2000.0, 1200.0, 800.0)):
     """Return vertices and outward faces."""
     corners = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)]) / 2
     quads = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
-    return corners * sides, np.array([[[a, b, c], [a, c, d]] for a, b, c, d in quads]).reshape(-1, 3)
+    return corners * sides, np.array([[[a, b, c], [a, c, d]] for a, b, c, d in quads]).reshape(
+        -1, 3
+    )
 
 
 def bent_mesh(rings=12):

@@ -109,7 +109,11 @@ def read_counted(table: Table) -> RawMesh | None:
         return _plates(table, count, count + 2, int(table.row(count + 1)[0]))
     if len(head) in (2, 3) and min(head[:2]) >= 4 and (len(head) == 2 or rest == count + head[1]):
         return _plates(table, count, count + 1, int(head[1]))
-    if len(head) == 1 and table.widths[1] in (3, 4) and 20 < rest < 6 * (count + 2) ** 2 < 12 * rest:
+    if (
+        len(head) == 1
+        and table.widths[1] in (3, 4)
+        and 20 < rest < 6 * (count + 2) ** 2 < 12 * rest
+    ):
         raise table.error(
             f"ICQ with Q = {count} has {6 * (count + 1) ** 2} vertices, but {rest} follow.", 0
         )

@@ -13,7 +13,7 @@ import xarray as xr
 
 from gplspec.constants import G
 from gplspec.errors import InputError
-from gplspec.io.source import FilePath, checksum, existing_file, writing
+from gplspec.io.source import FilePath, existing_file, writing
 from gplspec.version import __version__
 
 FORMAT_VERSION = 1
@@ -41,7 +41,7 @@ def write_stage(
     path: FilePath,
     stage: str,
     settings: Mapping[str, Any] | None = None,
-    inputs: Mapping[str, FilePath] | None = None,
+    checksums: Mapping[str, str] | None = None,
 ) -> None:
     """Write a dataset whole or not at all, with its provenance."""
     stamped = dataset.assign_attrs(
@@ -50,7 +50,7 @@ def write_stage(
         gplspec_version=__version__,
         conventions=CONVENTIONS,
         settings=json.dumps(settings or {}, sort_keys=True),
-        input_sha256=json.dumps({name: checksum(file) for name, file in (inputs or {}).items()}),
+        input_sha256=json.dumps(checksums or {}),
         library_versions=json.dumps({name: metadata.version(name) for name in _LIBRARIES}),
     )
     encoding = {

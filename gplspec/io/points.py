@@ -55,7 +55,12 @@ def read_points(
                 "it needs a header that names x, y and z, or latitude, longitude and radius; or "
                 f"just three columns. The header found is {names or 'none'}."
             )
-        if not names and not (units or spherical) and _HINT.search(table.notes) and not length_in_text(table.notes):
+        if (
+            not names
+            and not (units or spherical)
+            and _HINT.search(table.notes)
+            and not length_in_text(table.notes)
+        ):
             raise InputError(
                 "its first lines speak of km or latitude, but do not name the columns. Add a "
                 "header such as `x_km, y_km, z_km`, or give --units or --spherical."

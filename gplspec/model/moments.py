@@ -60,7 +60,11 @@ class Band(NamedTuple):
 def sampling_degree(regions: tuple[Region, ...], region: Region, center: np.ndarray) -> int:
     """Return the degree of a grid that is fine enough to integrate over a region."""
     shapes = [region.shape, *(regions[index].shape for index in region.within)]
-    least = 256 if not all(s._is_smooth_about(center) for s in shapes) else 96 * callable(region.density)
+    least = (
+        256
+        if not all(s._is_smooth_about(center) for s in shapes)
+        else 96 * callable(region.density)
+    )
     return max(least, *(shape._sampling_degree for shape in shapes))
 
 
@@ -73,10 +77,14 @@ def bands(
     correction = region_volume(regions, region) / (segments.volume(grid) or math.inf)
     step = max(1, _RAYS_AT_ONCE // grid.ring_length)
     for ring in range(0, grid.rings, step):
-        first, last = np.searchsorted(segments.ray, np.array([ring, ring + step]) * grid.ring_length)
+        first, last = np.searchsorted(
+            segments.ray, np.array([ring, ring + step]) * grid.ring_length
+        )
         if last > first:
             part = Segments(*(column[first:last] for column in segments))
-            yield Band(grid, slice(ring, ring + step), center, part, grid.weights[part.ray] * correction)
+            yield Band(
+                grid, slice(ring, ring + step), center, part, grid.weights[part.ray] * correction
+            )
 
 
 def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProperties:
@@ -113,7 +121,9 @@ def harmonic_moments(regions: tuple[Region, ...], center: np.ndarray, lmax: int)
             powers = _radial_moments(band, region.density, lmax, scale)
             for degree, (legendre, on_rings) in enumerate(zip(functions, powers, strict=True)):
                 orders = np.fft.rfft(on_rings)[:, : degree + 1]
-                moments[index_of(degree, np.arange(degree + 1), lmax)] += np.vecdot(legendre, orders, axis=0)
+                moments[index_of(degree, np.arange(degree + 1), lmax)] += np.vecdot(
+                    legendre, orders, axis=0
+                )
     if center.any():
         moments = translated_moments(moments, center / scale)
     return HarmonicMoments(scale, moments)

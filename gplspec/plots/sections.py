@@ -84,7 +84,11 @@ def section(section: xr.Dataset, **_: Any) -> Figure:
             axis.label_outer()
             known = values[np.isfinite(values)]
             if known.size and np.ptp(known) <= 1e-9 * known.max():
-                note = with_units(f"Uniform: {known.max():.5g}", units).replace("(", "").replace(")", "")
+                note = (
+                    with_units(f"Uniform: {known.max():.5g}", units)
+                    .replace("(", "")
+                    .replace(")", "")
+                )
                 axis.text(0.03, 0.03, note, transform=axis.transAxes, backgroundcolor="w")
         colorbar(image, pair, with_units(name, units), shrink=0.9)
     return figure

@@ -27,7 +27,9 @@ def sweep(results: xr.Dataset, **_: Any) -> Figure:
     first, *others = results["mass"].dims
     results, about = results.sortby(first), results[first].attrs
     in_metres = about["units"] == "m"
-    unit, symbol = length_scale(float(abs(results[first]).max())) if in_metres else (1, about["units"])
+    unit, symbol = (
+        length_scale(float(abs(results[first]).max())) if in_metres else (1, about["units"])
+    )
     for axis, (name, label) in zip(axes, _LABELS.items(), strict=True):
         values, is_error = results[name], name == "truncation_error"
         size = 1.0 if is_error else float(abs(values).max())
@@ -36,7 +38,9 @@ def sweep(results: xr.Dataset, **_: Any) -> Figure:
             keys = [values[dim][k] for dim, k in zip(others, index, strict=True)]
             legend = ", ".join(f"{key.attrs['long_name']} = {float(key):g}" for key in keys)
             line = values[(slice(None), *index)] / factor
-            axis.plot(values[first] / unit, line.clip(min=1e-16) if is_error else line, "o-", label=legend)
+            axis.plot(
+                values[first] / unit, line.clip(min=1e-16) if is_error else line, "o-", label=legend
+            )
         axis.set_ylabel(label)
         axis.ticklabel_format(axis="y", useOffset=False)
     errors = np.maximum(results["truncation_error"].values, 1e-16)

@@ -172,7 +172,10 @@ class InverseProblem:
         body, coarse = self.body_at(x), self._field(self.body_at(x))
         finer = self._settings | {"lmax": min(coarse.lmax * 4 // 3 + 4, MAX_DEGREE)}
         fine = Solver(body, **finer).solve(initial=coarse)
-        errors = [(each._weights.terms(coarse) - each._weights.terms(fine)) / each.sigma for each in stations]
+        errors = [
+            (each._weights.terms(coarse) - each._weights.terms(fine)) / each.sigma
+            for each in stations
+        ]
         if (size := np.sqrt(np.mean(np.concatenate(errors) ** 2))) > 0.3:
             message = (
                 f"The solver's error at the data points is {size:.2g} times their sigma, and may "

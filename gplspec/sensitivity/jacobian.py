@@ -61,7 +61,10 @@ class Jacobian(LinearOperator):
         if count:
             self._field(), self._sheets
             by_rows = count < self.shape[1]
-            solve = partial(self._adjoint_solve if by_rows else self._linearized_solve, tolerance=_MATRIX_TOLERANCE)
+            solve = partial(
+                self._adjoint_solve if by_rows else self._linearized_solve,
+                tolerance=_MATRIX_TOLERANCE,
+            )
             results = np.array(parallel_map(solve, np.eye(min(count, self.shape[1]))))
             matrix[self._solved] = results if by_rows else results.T
         return matrix / self._sigma[:, None]

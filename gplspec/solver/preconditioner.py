@@ -28,9 +28,7 @@ class SphericalOperator:
         self._diagonals[:, -1:] += (l + 1) * discretization.ball_radius / unit
         self._degrees = layout_of(lmax).degrees
 
-        bands = np.array(
-            [np.pad(np.diag(stiffness, -k), (0, k)) for k in range(mesh.order + 1)]
-        )
+        bands = np.array([np.pad(np.diag(stiffness, -k), (0, k)) for k in range(mesh.order + 1)])
         factors = np.zeros((len(l) + len(l) % 2, *bands.shape))
         for degree in range(lmax + 1):
             # Above degree 0 the node at the centre is held at zero.

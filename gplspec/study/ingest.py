@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from gplspec.errors import InputError
-from gplspec.io.datasets import fetch
 from gplspec.io.density_grids import read_density, read_tomography
 from gplspec.io.netcdf import read_stage
 from gplspec.io.profiles import read_profile
@@ -21,12 +18,10 @@ from gplspec.model.builtin import prem, synthetic_phobos
 from gplspec.model.densities import PaperPattern, RadialProfile, ReferentialDensity, ScaledAnomaly
 from gplspec.model.shape import Shape
 from gplspec.model.smooth import HarmonicShape
-
-Settings = Mapping[str, Any]
-_SOURCE_KEYS = ("file", "dataset", "source", "sha256")
+from gplspec.study.sources import Settings, Sources, options_of, source_path
 
 
-def ingest_shapes(settings: Settings, sources: Sequence[str]) -> xr.Dataset:
+def ingest_shapes(settings: Settings, sources: Sources) -> xr.Dataset:
     """Return the interfaces, once they are known to nest."""
     layers = [layer.shape for layer in _profile_layers(settings, sources)]
     layers += [_shape(spec, sources) for spec in settings["layers"]]
@@ -35,9 +30,7 @@ def ingest_shapes(settings: Settings, sources: Sequence[str]) -> xr.Dataset:
     return shapes_dataset(layers, inclusions)
 
 
-def ingest_densities(
-    shape_file: FilePath, settings: Settings, sources: Sequence[str]
-) -> xr.Dataset:
+def ingest_densities(shape_file: FilePath, settings: Settings, sources: Sources) -> xr.Dataset:
     """Return the densities of the interfaces in a shape file."""
     body = body_from(read_stage(shape_file, "shape"), None)
     densities = [layer.density for layer in _profile_layers(settings, sources)]
@@ -52,19 +45,7 @@ def ingest_densities(
     return densities_dataset(body)
 
 
-def source_path(spec: Settings, sources: Sequence[str]) -> Path:
-    """Return the file that a `file` or `dataset` key names."""
-    if "dataset" in spec:
-        return fetch(spec["dataset"])
-    return Path(sources[spec["source"]] if "source" in spec else spec["file"])
-
-
-def options_of(spec: Settings, *others: str) -> dict[str, Any]:
-    """Return the keys that go to a reader."""
-    return {key: value for key, value in spec.items() if key not in _SOURCE_KEYS + others}
-
-
-def _profile_layers(settings: Settings, sources: Sequence[str]) -> list[Layer]:
+def _profile_layers(settings: Settings, sources: Sources) -> list[Layer]:
     spec = settings.get("profile")
     if spec is None:
         return []
@@ -85,7 +66,7 @@ def _profile_layers(settings: Settings, sources: Sequence[str]) -> list[Layer]:
     return [*kept, Layer(Shape.sphere(top), body.layers[len(kept)].density)]
 
 
-def _shape(spec: Settings, sources: Sequence[str]) -> Shape:
+def _shape(spec: Settings, sources: Sources) -> Shape:
     if "file" in spec or "dataset" in spec:
         shape = read_shape(source_path(spec, sources), **options_of(spec, "center"))
     elif unused := options_of(spec, "builtin", "sphere", "ellipsoid", "center"):
@@ -99,7 +80,7 @@ def _shape(spec: Settings, sources: Sequence[str]) -> Shape:
     return shape.translated(spec["center"]) if "center" in spec else shape
 
 
-def _density(spec: Any, sources: Sequence[str], body: Body) -> Any:
+def _density(spec: Any, sources: Sources, body: Body) -> Any:
     if not isinstance(spec, dict):
         return spec
     if "referential" in spec:

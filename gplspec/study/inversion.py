@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,8 @@ from gplspec.sensitivity.parameters import DensityAnomaly, InterfaceShape, Layer
 from gplspec.spectral.coordinates import unit_vectors
 from gplspec.spectral.harmonics import degrees_and_orders, from_real
 from gplspec.spectral.scattered import evaluate
-from gplspec.study.ingest import options_of, source_path
 from gplspec.study.sections import image, plane_through, region_numbers
+from gplspec.study.sources import Sources, options_of, source_path
 from gplspec.study.surface import MAP, map_coordinates
 
 _PARAMETERS = {"density": LayerDensity, "anomaly": DensityAnomaly, "interface": InterfaceShape}
@@ -32,7 +32,7 @@ def inversion_stage(
     shape_file: FilePath,
     density_file: FilePath,
     settings: Mapping[str, Any],
-    sources: Sequence[str],
+    sources: Sources,
 ) -> xr.Dataset:
     """Return the fitted body, with its fit, its uncertainty and its resolution."""
     start = body_from(read_stage(shape_file, "shape"), read_stage(density_file, "density"))
@@ -94,7 +94,7 @@ def inversion_stage(
     return dataset
 
 
-def _data(specs: Mapping[str, Any], sources: Sequence[str]) -> Iterator[data.Data]:
+def _data(specs: Mapping[str, Any], sources: Sources) -> Iterator[data.Data]:
     if spec := specs.get("stokes"):
         used = {key: spec[key] for key in ("lmax", "lmin", "sigma") if key in spec}
         yield data.StokesData(

@@ -15,6 +15,7 @@ from gplspec.errors import suggestion
 from gplspec.io.datasets import registry
 from gplspec.io.source import FilePath, checksum, file_beside, naming
 from gplspec.study.config import ConfigError, checked, read_config
+from gplspec.study.sources import sources_in
 
 BENCHMARKS = (
     "dilation",
@@ -63,17 +64,6 @@ def fingerprint(stage: str) -> str:
     return digest.hexdigest()[:16]
 
 
-class Task(NamedTuple):
-    """All that a job's result depends on, as plain data, and the user's files that it reads.
-
-    In the settings a file is its name, its checksums and its place among `sources`, so that they
-    are the same in any folder and change with the file's content.
-    """
-
-    settings: dict[str, Any]
-    sources: list[str]
-
-
 class Figure(NamedTuple):
     """A figure's kind, and the stage files that it draws, below results/."""
 
@@ -92,7 +82,11 @@ class Figure(NamedTuple):
 
 
 class Study:
-    """A checked config. `models` also holds each sweep's members, as `model/sweep/values`."""
+    """A checked config.
+
+    `models` also holds each sweep's members, as `model/sweep/values`. `sources` gives the path of
+    each of the user's files, by the key under which settings name it.
+    """
 
     def __init__(self, path: FilePath) -> None:
         self.config, self._folder = read_config(path), Path(path).resolve().parent
@@ -103,7 +97,9 @@ class Study:
                     member: _varied(name, model, values)
                     for member, values in self.sweep(name).items()
                 }
+        self.sources: dict[str, str] = {}
         self._checksums = cache(_checksums)
+        self._with_checksums(list(self.models.values()))
 
     def sweep(self, model: str) -> dict[str, dict[str, Any]]:
         """Return the values of each member of a model's sweep."""
@@ -113,11 +109,19 @@ class Study:
             for values in (itertools.product(*axes.values()) if axes else ())
         }
 
-    def task(self, stage: str, model: str, item: str | None = None) -> Task:
-        """Return the task of one stage; `item` picks an l_approx, an observable or a section."""
+    def settings(self, stage: str, model: str, item: str | None = None) -> dict[str, Any]:
+        """Return all that a job's result depends on, but for its input stages, as plain data.
+
+        `item` picks an l_approx, an observable or a section. A user's file appears by its name and
+        checksums, so that the settings are the same in any folder and change with its content.
+        """
         code, settings = _stage_settings(stage, self.models[model], item)
-        sources: list[str] = []
-        return Task(self._with_checksums(settings, sources) | {"code": fingerprint(code)}, sources)
+        return self._with_checksums(settings) | {"code": fingerprint(code)}
+
+    def source_files(self, stage: str, model: str) -> list[str]:
+        """Return the user's files that a stage reads."""
+        specs = sources_in(self.settings(stage, model))
+        return [self.sources[spec["source"]] for spec in specs if "source" in spec]
 
     def file(self, stage: str, model: str) -> str:
         """Return a stage's file. A sweep's member shares those that its values do not touch."""
@@ -153,22 +157,22 @@ class Study:
         made_up = any("builtin" in part["shape"] for part in model["layers"] + model["inclusions"])
         return f"{label} (synthetic)" if made_up and "synthetic" not in label.lower() else label
 
-    def _with_checksums(self, value: Any, sources: list[str]) -> Any:
+    def _with_checksums(self, value: Any) -> Any:
         if isinstance(value, list):
-            return [self._with_checksums(inner, sources) for inner in value]
+            return [self._with_checksums(inner) for inner in value]
         if not isinstance(value, dict):
             return value
-        result = {key: self._with_checksums(inner, sources) for key, inner in value.items()}
-        if "dataset" in value:
-            result["sha256"] = registry().get(value["dataset"], {}).get("sha256")
-        elif (
-            "file" in value and (path := self._folder / Path(value["file"]).expanduser()).is_file()
-        ):
-            result |= {"file": path.name, "source": len(sources), "sha256": self._checksums(path)}
-            sources.append(str(path))
-        elif "file" in value:
-            # Only this model's job fails, and says why.
-            result["file"] = str(self._folder / value["file"])
+        result = {key: self._with_checksums(inner) for key, inner in value.items()}
+        if isinstance(name := value.get("dataset"), str):
+            result["sha256"] = {name: registry().get(name, {}).get("sha256")}
+        elif isinstance(name := value.get("file"), str):
+            path = self._folder / Path(name).expanduser()
+            if not path.is_file():
+                return result | {"file": str(path)}  # only this model's job fails, and says why
+            checksums = self._checksums(path)
+            key = hashlib.sha256(repr(checksums).encode()).hexdigest()[:16]
+            self.sources[key] = str(path)
+            result |= {"file": path.name, "source": key, "sha256": checksums}
         return result
 
 

@@ -11,7 +11,8 @@ from gplspec.limits import solve_memory
 # Python with numpy, xarray and numba, while it compiles the kernels.
 _BASE_MB = 700
 # Memory for each byte of an input: text is parsed, and stage files are unpacked and copied.
-_PER_BYTE = {"ingest": 25.0, "stage": 10.0}
+_PER_SOURCE_BYTE = 20
+_PER_STAGE_BYTE = 8
 # Memory beyond that of one solve, as a multiple of it.
 _SOLVES = {"forward": 1.0, "perturbation": 2.5, "kernels": 1.5, "inversion": 2.0}
 
@@ -21,14 +22,18 @@ def threads_for(lmax: int) -> int:
     return min(8, max(1, round((lmax / 128) ** 2)))
 
 
-def memory_mb(kind: str, files: Iterable[str], attempt: int = 1) -> int:
-    """Return the memory of a job that reads these files; each retry doubles it.
+def memory_mb(
+    kind: str, files: Iterable[str], sources: Iterable[str] = (), attempt: int = 1
+) -> int:
+    """Return the memory of a job that reads these stage files and sources;
+    each retry doubles it.
 
     A job that solves is sized by the lmax and nodes in the first of its files that states them.
     """
     paths = [Path(file) for file in files]
-    needed = _PER_BYTE["ingest" if kind == "ingest" else "stage"] * sum(
-        p.stat().st_size for p in paths if p.exists()
+    needed = float(_PER_STAGE_BYTE * sum(path.stat().st_size for path in paths if path.exists()))
+    needed += _PER_SOURCE_BYTE * sum(
+        Path(file).stat().st_size * (4 if file.endswith(".gz") else 1) for file in sources
     )
     if kind in _SOLVES:
         needed += _SOLVES[kind] * solve_memory(*_problem_size(paths)) + 4e8 * (kind == "inversion")

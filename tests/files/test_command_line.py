@@ -21,16 +21,41 @@ def folder(tmp_path, monkeypatch):
 def test_inspect(capsys):
     assert main(["inspect", "my body.obj", "--units", "km"]) == 0
     output = capsys.readouterr().out
-    for part in ("OBJ", "24 faces", f"{MESH.volume / 1e9:.9g} km3", "110, 70, 30 m", "nonconforming"):
+    for part in (
+        "OBJ",
+        "24 faces",
+        f"{MESH.volume / 1e9:.9g} km3",
+        "110, 70, 30 m",
+        "nonconforming",
+    ):
         assert part in output
 
 
 def test_solve_and_evaluate(folder):
     extras = ["--stokes", "g.gfc", "--surface", "s.vtk", "--rotation-period", "2e4"]
-    assert main(["solve", "my body.obj", "--units", "km", "--mass", str(2000 * MESH.volume), "--lmax", "64", "-o", "f.nc", *extras]) == 0
+    assert (
+        main(
+            [
+                "solve",
+                "my body.obj",
+                "--units",
+                "km",
+                "--mass",
+                str(2000 * MESH.volume),
+                "--lmax",
+                "64",
+                "-o",
+                "f.nc",
+                *extras,
+            ]
+        )
+        == 0
+    )
     assert main(["evaluate", "f.nc", "points.csv", "--tensor", "-o", "values.csv"]) == 0
     rows = np.loadtxt("values.csv", delimiter=",", skiprows=1)
-    potential, acceleration = polyhedral_field(MESH, 2000.0, np.array([[0.0, 3000, 0], [0, 0, 200]]))
+    potential, acceleration = polyhedral_field(
+        MESH, 2000.0, np.array([[0.0, 3000, 0], [0, 0, 200]])
+    )
     assert worst(rows[:, 3], potential) < 1e-4
     assert worst(rows[:, 4:7], acceleration) < 1e-3
     assert rows[1, [7, 10, 12]].sum() == pytest.approx(-4 * np.pi * gplspec.G * 2000, rel=1e-3)
@@ -44,7 +69,10 @@ def test_solve_and_evaluate(folder):
         (["inspect", "my body.obj"], "--units"),
         (["inspect", "missing.obj"], "no such file"),
         (["solve", "my body.obj", "--units", "km", "--density", "nan"], "finite"),
-        (["solve", "my body.obj", "--units", "km", "--density", "2000", "-o", "my body.obj"], "overwritten"),
+        (
+            ["solve", "my body.obj", "--units", "km", "--density", "2000", "-o", "my body.obj"],
+            "overwritten",
+        ),
         (["evaluate", "points.csv", "points.csv"], "not NetCDF"),
         (["run"], "gplspec init"),
     ],
@@ -64,5 +92,7 @@ def test_init_never_overwrites(folder):
 
 def test_import_and_help_leave_the_slow_libraries_unloaded():
     code = "import sys, gplspec, gplspec.cli; gplspec.cli._parser(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert not {"numba", "scipy", "xarray", "pyshtools", "matplotlib", "snakemake"} & set(loaded)

@@ -35,7 +35,11 @@ def in_rows(change):
 
 
 def exponents(row):
-    return re.sub(r"(?<![\w.])\d+\.\d+(?![\de])", lambda number: f"{float(number[0]):.14e}".replace("e", "D"), row)
+    return re.sub(
+        r"(?<![\w.])\d+\.\d+(?![\de])",
+        lambda number: f"{float(number[0]):.14e}".replace("e", "D"),
+        row,
+    )
 
 
 HABITS = {
@@ -46,10 +50,10 @@ HABITS = {
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "gzip": lambda text: gzip.compress(text.encode()),
-    "commas": in_rows(lambda row: re.sub("[ ,]", ", ", row)),
-    "semicolons": in_rows(lambda row: re.sub("[ ,]", ";", row)),
-    "decimal commas": in_rows(lambda row: re.sub("[ ,]", ";", row).replace(".", ",")),
-    "tabs": in_rows(lambda row: re.sub("[ ,]", "\t", row)),
+    "commas": in_rows(lambda row: re.sub("[ ,]+", ", ", row)),
+    "semicolons": in_rows(lambda row: re.sub("[ ,]+", ";", row)),
+    "decimal commas": in_rows(lambda row: re.sub("[ ,]+", ";", row).replace(".", ",")),
+    "tabs": in_rows(lambda row: re.sub("[ ,]+", "\t", row)),
     "fortran": in_rows(exponents),
     "title": lambda text: ("Model of 433 Éros, from 2001\n" + text).encode("cp1252"),
     "comments and blanks": in_rows(lambda row: f"\n# a note\n  {row}  "),
@@ -65,14 +69,20 @@ def same_shape(shape, expected, tolerance=1e-10):
 @pytest.mark.parametrize("habit", HABITS)
 @pytest.mark.parametrize("name", samples.MESHES)
 def test_meshes(saved, name, habit):
-    same_shape(gplspec.read_shape(saved("no_suffix", HABITS[habit](samples.MESHES[name])), units="km"), MESH)
+    same_shape(
+        gplspec.read_shape(saved("no_suffix", HABITS[habit](samples.MESHES[name])), units="km"),
+        MESH,
+    )
 
 
 @pytest.mark.parametrize("habit", HABITS)
 def test_tetgen_and_icq(saved, habit):
     for path in [saved(name, HABITS[habit](text)) for name, text in samples.TETGEN.items()]:
         same_shape(gplspec.read_shape(path, units="km"), MESH)
-    same_shape(gplspec.read_shape(saved("shape.icq", HABITS[habit](samples.icq())), units="km"), Shape.from_mesh(*box((3000, 2400, 1800))))
+    same_shape(
+        gplspec.read_shape(saved("shape.icq", HABITS[habit](samples.icq())), units="km"),
+        Shape.from_mesh(*box((3000, 2400, 1800))),
+    )
 
 
 @pytest.mark.parametrize("habit", HABITS)
@@ -103,7 +113,9 @@ def test_points(saved, habit):
         "Latitude (deg), Longitude (deg), Radius (km)\n0, 90, 2.5\n-90, 10, 1.25\n",
         "lon_west lat r\n270 0 2500\n0 -90 1250\n",
     ):
-        assert np.allclose(read_points(saved("points.csv", HABITS[habit](text))), expected, atol=1e-9)
+        assert np.allclose(
+            read_points(saved("points.csv", HABITS[habit](text))), expected, atol=1e-9
+        )
 
 
 def test_points_with_names_and_quotes(saved):
@@ -120,21 +132,41 @@ def test_binary_meshes(tmp_path):
 
 
 def test_polygons(saved):
-    quads = [[1, 2, 4, 3], [5, 7, 8, 6], [1, 5, 6, 2], [3, 4, 8, 7], [1, 3, 7, 5], [2, 6, 8], [2, 8, 4]]
-    same_shape(gplspec.read_shape(saved("box.obj", lines(box()[0], "v ") + lines(quads, "f ")), units="m"), Shape.from_mesh(*box()))
+    quads = [
+        [1, 2, 4, 3],
+        [5, 7, 8, 6],
+        [1, 5, 6, 2],
+        [3, 4, 8, 7],
+        [1, 3, 7, 5],
+        [2, 6, 8],
+        [2, 8, 4],
+    ]
+    same_shape(
+        gplspec.read_shape(saved("box.obj", lines(box()[0], "v ") + lines(quads, "f ")), units="m"),
+        Shape.from_mesh(*box()),
+    )
 
 
 def test_other_normalizations_and_the_phase(saved):
     other = pyshtools.SHCoeffs.from_array(samples.REAL).convert(normalization="schmidt", csphase=-1)
     path = saved("shape.sh", lines(samples.coefficient_rows(other.coeffs)))
-    same_shape(gplspec.read_shape(path, units="km", normalization="schmidt", condon_shortley=True), SMOOTH)
+    same_shape(
+        gplspec.read_shape(path, units="km", normalization="schmidt", condon_shortley=True), SMOOTH
+    )
 
 
 def test_a_label_states_the_conventions(saved):
     rows = samples.radius_rows(west=True)
-    columns = "".join(f'OBJECT = COLUMN\n NAME = "{name}"\n UNIT = "{unit}"\nEND_OBJECT = COLUMN\n' for name, unit in (("LATITUDE", "DEGREE"), ("LONGITUDE", "DEGREE"), ("RADIUS", "KILOMETER")))
+    columns = "".join(
+        f'OBJECT = COLUMN\n NAME = "{name}"\n UNIT = "{unit}"\nEND_OBJECT = COLUMN\n'
+        for name, unit in (("LATITUDE", "DEGREE"), ("LONGITUDE", "DEGREE"), ("RADIUS", "KILOMETER"))
+    )
     label = f'PDS_VERSION_ID = PDS3\n^TABLE = "SHAPE.TAB"\nROWS = {len(rows)}\nDESCRIPTION = "In west longitude."\n{columns}END\n'
-    for path in (saved("shape.tab", lines(rows)), saved("SHAPE.LBL", label), saved("attached", label + lines(rows))):
+    for path in (
+        saved("shape.tab", lines(rows)),
+        saved("SHAPE.LBL", label),
+        saved("attached", label + lines(rows)),
+    ):
         same_shape(gplspec.read_shape(path), SMOOTH, 1e-4)
     with pytest.raises(InputError, match="announces 325 rows"):
         gplspec.read_shape(saved("shape.tab", lines(rows[:-25])))
@@ -142,15 +174,22 @@ def test_a_label_states_the_conventions(saved):
 
 def test_depth_on_a_netcdf_grid_makes_an_interface(tmp_path):
     depth = 2 - samples.radius_rows()[:, 2].reshape(13, 25)
-    axes = {"lat": np.arange(-90, 91, 15), "lon": ("lon", np.arange(0, 361, 15), {"units": "degrees_east"})}
-    xr.Dataset({"moho_depth": (("lon", "lat"), depth.T, {"units": "km"})}, axes).to_netcdf(tmp_path / "moho.nc")
+    axes = {
+        "lat": np.arange(-90, 91, 15),
+        "lon": ("lon", np.arange(0, 361, 15), {"units": "degrees_east"}),
+    }
+    xr.Dataset({"moho_depth": (("lon", "lat"), depth.T, {"units": "km"})}, axes).to_netcdf(
+        tmp_path / "moho.nc"
+    )
     same_shape(gplspec.read_shape(tmp_path / "moho.nc", reference_radius=2000.0), SMOOTH, 1e-4)
     with pytest.raises(InputError, match="reference_radius"):
         gplspec.read_shape(tmp_path / "moho.nc")
 
 
 def test_scaling_needs_no_unit(saved):
-    shape = gplspec.read_shape(saved("mesh.obj", samples.MESHES["mesh.obj"]), volume=8e9, centered=True)
+    shape = gplspec.read_shape(
+        saved("mesh.obj", samples.MESHES["mesh.obj"]), volume=8e9, centered=True
+    )
     same_shape(shape, MESH.centered().scaled(volume=8e9))
 
 
@@ -159,7 +198,9 @@ def test_gridded_densities(tmp_path, rng):
     values = 2 + 0.1 * steps[:, None, None] + 0.3 * steps + 0 * steps[:, None]
     values[0, 0, 0] = np.nan
     axes = {axis: (axis, steps, {"units": "km"}) for axis in "xyz"}
-    xr.Dataset({"rho": (("z", "y", "x"), values, {"units": "g/cm^3"})}, axes).to_netcdf(tmp_path / "rho.nc")
+    xr.Dataset({"rho": (("z", "y", "x"), values, {"units": "g/cm^3"})}, axes).to_netcdf(
+        tmp_path / "rho.nc"
+    )
     density = gplspec.read_density(tmp_path / "rho.nc")
     points = np.abs(points)
     assert worst(density(points), 2000 + 0.1 * points[:, 2] + 0.3 * points[:, 0]) < 1e-13
@@ -169,20 +210,34 @@ def test_gridded_densities(tmp_path, rng):
 
 def test_tomography_scales_the_layers_that_it_reaches(tmp_path):
     east = np.arange(-175, 180, 10.0)
-    axes = {"depth": ("depth", [100.0, 2800.0], {"units": "km"}), "latitude": [-60.0, 0.0, 60.0], "longitude": ("longitude", east, {"units": "degrees_east"})}
+    axes = {
+        "depth": ("depth", [100.0, 2800.0], {"units": "km"}),
+        "latitude": [-60.0, 0.0, 60.0],
+        "longitude": ("longitude", east, {"units": "degrees_east"}),
+    }
     values = np.broadcast_to(np.where(east > 0, 2.0, -4.0), (2, 3, 36))
-    xr.Dataset({"dvs": (tuple(axes), values, {"units": "%"})}, axes).to_netcdf(tmp_path / "model.nc")
+    xr.Dataset({"dvs": (tuple(axes), values, {"units": "%"})}, axes).to_netcdf(
+        tmp_path / "model.nc"
+    )
     points = 1e3 * np.array([[0, 5000, 0], [0, -5000, 100], [-5000, 0, 0], [0, 3400, 0]])
-    ratio = gplspec.read_tomography(tmp_path / "model.nc", gplspec.prem(), 0.5).density(points) / gplspec.prem().density(points)
+    ratio = gplspec.read_tomography(tmp_path / "model.nc", gplspec.prem(), 0.5).density(
+        points
+    ) / gplspec.prem().density(points)
     assert ratio == pytest.approx([1.01, 0.98, 0.995, 1.0])
 
 
-@pytest.mark.parametrize(("name", "options"), [("g.gfc", {"format": "icgem"}), ("g.tab", {"header_units": "km", "errors": True})])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("g.gfc", {"format": "icgem"}), ("g.tab", {"header_units": "km", "errors": True})],
+)
 def test_stokes_files_read_back_exactly(tmp_path, saved, name, options):
     stokes = uniform(SMOOTH).stokes(6, 1500.0)
     gplspec.write_gravity(stokes, tmp_path / name)
     copies = [saved("copy", HABITS[habit]((tmp_path / name).read_text())) for habit in ["utf16"]]
-    for back in (pyshtools.SHGravCoeffs.from_file(str(tmp_path / name), **options), *map(gplspec.read_gravity, [tmp_path / name, *copies])):
+    for back in (
+        pyshtools.SHGravCoeffs.from_file(str(tmp_path / name), **options),
+        *map(gplspec.read_gravity, [tmp_path / name, *copies]),
+    ):
         assert np.array_equal(back.coeffs, stokes.coeffs)
         assert (back.gm, back.r0) == pytest.approx((stokes.gm, stokes.r0), rel=1e-15)
 
@@ -235,10 +290,24 @@ def test_a_file_too_large_for_memory_is_refused_at_once(saved, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_damaged_files_are_read_or_refused_but_never_crash(saved, seed):
     rng, refused = np.random.default_rng(seed), 0
-    for text in [*samples.MESHES.values(), *samples.HARMONICS.values(), *samples.PROFILES.values(), samples.icq()] * 12:
+    for text in [
+        *samples.MESHES.values(),
+        *samples.HARMONICS.values(),
+        *samples.PROFILES.values(),
+        samples.icq(),
+    ] * 12:
         start = rng.integers(len(text))
-        damaged = text[:start] + rng.choice(["", "\n", " ", "-", "x", ",", "9e999", '"']) + text[start + rng.choice([0, 1, 9, 9999]) :]
-        for read in (lambda path: gplspec.read_shape(path, **KM), gplspec.read_profile, gplspec.read_gravity, read_points):
+        damaged = (
+            text[:start]
+            + rng.choice(["", "\n", " ", "-", "x", ",", "9e999", '"'])
+            + text[start + rng.choice([0, 1, 9, 9999]) :]
+        )
+        for read in (
+            lambda path: gplspec.read_shape(path, **KM),
+            gplspec.read_profile,
+            gplspec.read_gravity,
+            read_points,
+        ):
             try:
                 read(saved("damaged", damaged))
             except InputError:

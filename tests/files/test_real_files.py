@@ -36,11 +36,17 @@ def test_volumes(real_shape, name, options, cubic_km, tolerance):
 
 
 def test_two_files_of_one_shape_match(real_shape):
-    first, second = (real_shape(f"TABLEA{k}.DAT", units="m", normalization=name) for k, name in ((1, "willner"), (2, "unnorm")))
+    first, second = (
+        real_shape(f"TABLEA{k}.DAT", units="m", normalization=name)
+        for k, name in ((1, "willner"), (2, "unnorm"))
+    )
     assert worst(second._radii(spread_directions(500)), first._radii(spread_directions(500))) < 2e-6
     text, mesh = (real_shape(f"Hermione_DAMIT_155.{suffix}", **KM) for suffix in ("txt", "obj"))
     assert np.array_equal(text.vertices[text.faces], mesh.vertices[mesh.faces])
-    grid, mesh = real_shape("m1phobos.tab", units="km", longitude="west"), real_shape("m1phobos.obj", **KM)
+    grid, mesh = (
+        real_shape("m1phobos.tab", units="km", longitude="west"),
+        real_shape("m1phobos.obj", **KM),
+    )
     radii = np.linalg.norm(mesh.vertices, axis=1)
     assert np.std(grid._radii(mesh.vertices / radii[:, None]) - radii) < 5
     assert grid.volume == pytest.approx(mesh.volume, rel=1e-3)
@@ -65,18 +71,27 @@ def test_the_moho_is_deep_under_tibet(real_shape):
 
 @pytest.mark.parametrize(
     ("name", "mass", "moment"),
-    [("prem.200", 5.9732e24, 0.3308), ("prem.nd", 5.9732e24, 0.3308), ("ak135.tvel", 5.972e24, 0.3308), ("Khan2022.deck", 6.417e23, 0.364)],
+    [
+        ("prem.200", 5.9732e24, 0.3308),
+        ("prem.nd", 5.9732e24, 0.3308),
+        ("ak135.tvel", 5.972e24, 0.3308),
+        ("Khan2022.deck", 6.417e23, 0.364),
+    ],
 )
 def test_profiles(data, name, mass, moment):
     body = gplspec.read_profile(data(name))
     assert body.mass == pytest.approx(mass, rel=5e-4)
-    assert body.inertia_tensor[2, 2] / body.mass / body.surface.mean_radius**2 == pytest.approx(moment, abs=3e-4)
+    assert body.inertia_tensor[2, 2] / body.mass / body.surface.mean_radius**2 == pytest.approx(
+        moment, abs=3e-4
+    )
 
 
 @pytest.mark.parametrize("name", ["SPani_dvs.nc", "HMSL-S06_dvs.nc"])
 def test_tomography_is_slow_under_the_pacific_and_fast_under_asia(data, name):
     points = 3650e3 * unit_vectors([-5, 40], [-170, 115])
-    pacific, asia = gplspec.read_tomography(data(name), gplspec.prem(), 0.5).density(points) / gplspec.prem().density(points)
+    pacific, asia = gplspec.read_tomography(data(name), gplspec.prem(), 0.5).density(
+        points
+    ) / gplspec.prem().density(points)
     assert 0.98 < pacific < 0.999
     assert 1.001 < asia < 1.02
 
@@ -91,5 +106,7 @@ def test_tomography_is_slow_under_the_pacific_and_fast_under_asia(data, name):
 )
 def test_measured_fields(data, name, radius, gm, c20):
     field = gplspec.read_gravity(data(name))
-    assert (field.r0, field.gm, *field.coeffs[0, :3:2, 0]) == pytest.approx((radius, gm, 1, c20), rel=1e-13)
+    assert (field.r0, field.gm, *field.coeffs[0, :3:2, 0]) == pytest.approx(
+        (radius, gm, 1, c20), rel=1e-13
+    )
     assert 0 < field.errors[0, 2, 0] < 1e-5

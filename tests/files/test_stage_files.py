@@ -23,13 +23,25 @@ from tests.helpers import box, lumpy, points_between, uniform, worst
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 VERSIONS = [FIXTURES / f"format_{version}" for version in range(1, FORMAT_VERSION + 1)]
-STAGES = "shape density mapping forward surface section perturbation kernels inversion sweep benchmark"
+STAGES = (
+    "shape density mapping forward surface section perturbation kernels inversion sweep benchmark"
+)
 
 BODIES = {
-    "layers": lambda: Body([Layer(Shape.sphere(400.0, (50, 0, 0)), gplspec.RadialProfile([0, 500], [4e3, 3e3])), Layer(lumpy(1000.0, 1), 2000.0)]),
+    "layers": lambda: Body(
+        [
+            Layer(Shape.sphere(400.0, (50, 0, 0)), gplspec.RadialProfile([0, 500], [4e3, 3e3])),
+            Layer(lumpy(1000.0, 1), 2000.0),
+        ]
+    ),
     "function": lambda: uniform(lumpy(1000.0, 1), lambda x: 2000 + 0.2 * x[..., 0]),
-    "mapped": lambda: uniform(Shape.sphere(1000.0), gplspec.ReferentialDensity(2000.0)).mapped(lambda x: x * (1 + x[..., 2:] / 1e4)),
-    "mesh": lambda: Body([Layer(Shape.from_mesh(*box()), lambda x: 2000 + 0.2 * x[..., 0])], [Layer(Shape.sphere(200.0), 0.0)]),
+    "mapped": lambda: uniform(Shape.sphere(1000.0), gplspec.ReferentialDensity(2000.0)).mapped(
+        lambda x: x * (1 + x[..., 2:] / 1e4)
+    ),
+    "mesh": lambda: Body(
+        [Layer(Shape.from_mesh(*box()), lambda x: 2000 + 0.2 * x[..., 0])],
+        [Layer(Shape.sphere(200.0), 0.0)],
+    ),
 }
 
 
@@ -46,23 +58,40 @@ def explains_itself(path):
 @pytest.mark.parametrize("name", BODIES)
 def test_a_saved_field_and_its_kernels_read_back(tmp_path, rng, name):
     field, points = gplspec.solve(BODIES[name](), 24), points_between(rng, 30, 0, 3000)
-    found, other = gplspec.kernels(field, gplspec.AccelerationAt((1300, 0, 0))), uniform(lumpy(950.0, 2))
+    found, other = (
+        gplspec.kernels(field, gplspec.AccelerationAt((1300, 0, 0))),
+        uniform(lumpy(950.0, 2)),
+    )
     gplspec.save(field, tmp_path / "field.nc")
     gplspec.save(found, tmp_path / "kernels.nc")
     back, kernels = gplspec.load(tmp_path / "field.nc"), gplspec.load(tmp_path / "kernels.nc")
-    assert (back.iterations, back.residual, back.method) == (field.iterations, field.residual, field.method)
+    assert (back.iterations, back.residual, back.method) == (
+        field.iterations,
+        field.residual,
+        field.method,
+    )
     assert back.body.mass == field.body.mass
     assert worst(back.acceleration(points), field.acceleration(points)) < 1e-12
-    assert worst(back.stokes(6).coeffs, field.stokes(6).coeffs) < (1e-5 if name == "mesh" else 1e-13)
+    assert worst(back.stokes(6).coeffs, field.stokes(6).coeffs) < (
+        1e-5 if name == "mesh" else 1e-13
+    )
     assert worst(back.body.density(points / 3), field.body.density(points / 3)) < 1e-9
     assert kernels.predict(other) == pytest.approx(found.predict(other), rel=1e-8)
     explains_itself(tmp_path / "kernels.nc")
 
 
 def test_a_perturbed_field_reads_back(tmp_path, rng):
-    field, points = gplspec.perturb(gplspec.solve(uniform(Shape.sphere(1000.0)), 16), uniform(lumpy(1000.0, 1))), points_between(rng, 9, 0, 2000)
+    field, points = (
+        gplspec.perturb(
+            gplspec.solve(uniform(Shape.sphere(1000.0)), 16), uniform(lumpy(1000.0, 1))
+        ),
+        points_between(rng, 9, 0, 2000),
+    )
     gplspec.save(field, tmp_path / "field.nc")
-    assert worst(gplspec.load(tmp_path / "field.nc").potential(points), field.potential(points)) < 1e-14
+    assert (
+        worst(gplspec.load(tmp_path / "field.nc").potential(points), field.potential(points))
+        < 1e-14
+    )
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
@@ -75,9 +104,19 @@ def test_released_formats_still_open(folder, rng):
     exact = ellipsoid_field(points, (1020, 1000, 980), 2000.0)[0]
     assert worst(gplspec.load(folder / "forward.nc").potential(points), exact) < 1e-5
     assert worst(gplspec.load(folder / "perturbation.nc").potential(points), exact) < 1e-3
-    assert gplspec.load(folder / "kernels.nc").density([0, 0, 0]) == pytest.approx(-gplspec.G / 3000, rel=1e-5)
-    again = forward_stage(*(folder / f"{stage}.nc" for stage in ("shape", "density", "mapping")), {"tolerance": 1e-12})
-    assert worst(again["zeta_coefficients"].values, read_stage(folder / "forward.nc")["zeta_coefficients"].values) < 1e-10
+    assert gplspec.load(folder / "kernels.nc").density([0, 0, 0]) == pytest.approx(
+        -gplspec.G / 3000, rel=1e-5
+    )
+    again = forward_stage(
+        *(folder / f"{stage}.nc" for stage in ("shape", "density", "mapping")), {"tolerance": 1e-12}
+    )
+    assert (
+        worst(
+            again["zeta_coefficients"].values,
+            read_stage(folder / "forward.nc")["zeta_coefficients"].values,
+        )
+        < 1e-10
+    )
     fitted = read_stage(folder / "inversion.nc")
     assert body_from(fitted, fitted).mass == pytest.approx(9e12, rel=1e-3)
 
@@ -86,9 +125,16 @@ def test_released_formats_still_open(folder, rng):
 def test_released_kinds_of_shape_and_density_still_open(folder):
     dataset = read_stage(folder / "kinds.nc")
     for name, expected in json.loads(dataset.attrs["expected"]).items():
-        assert records.take(dataset, name)(np.array([[300.0, 200.0, 100.0]]))[0] == pytest.approx(expected, rel=1e-12)
+        assert records.take(dataset, name)(np.array([[300.0, 200.0, 100.0]]))[0] == pytest.approx(
+            expected, rel=1e-12
+        )
     assert records.take(dataset, "box").volume == pytest.approx(2000 * 1200 * 800)
-    stored = {value for path in folder.glob("*.nc") for key, value in read_stage(path).attrs.items() if key.endswith("_kind")}
+    stored = {
+        value
+        for path in folder.glob("*.nc")
+        for key, value in read_stage(path).attrs.items()
+        if key.endswith("_kind")
+    }
     assert folder != VERSIONS[-1] or stored >= set(records._KINDS)
 
 
@@ -98,9 +144,15 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         (lambda: bad.write_bytes(good.read_bytes()[:9000]), "cut short"),
         (lambda: bad.write_text("hello"), "not NetCDF"),
         (lambda: xr.Dataset({"a": 1}).to_netcdf(bad), "not written by gplspec"),
-        (lambda: read_stage(good).assign_attrs(gplspec_format_version=99).to_netcdf(bad), "version 99.*Upgrade"),
+        (
+            lambda: read_stage(good).assign_attrs(gplspec_format_version=99).to_netcdf(bad),
+            "version 99.*Upgrade",
+        ),
         (lambda: read_stage(good).drop_vars("zeta_coefficients").to_netcdf(bad), "incomplete"),
-        (lambda: bad.write_bytes((VERSIONS[-1] / "mapping.nc").read_bytes()), "is a mapping file, but a forward"),
+        (
+            lambda: bad.write_bytes((VERSIONS[-1] / "mapping.nc").read_bytes()),
+            "is a mapping file, but a forward",
+        ),
     ):
         change()
         with pytest.raises(InputError, match=f"bad.nc.*{message}"):

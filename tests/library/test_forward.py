@@ -17,13 +17,18 @@ AXES = np.array([13.0e3, 11.4e3, 9.1e3])
 
 def everywhere(rng, radius):
     """Return points inside, at the centre, on the axis, near the body and far from it."""
-    special = np.array([[0, 0, 0], [1e-9, 0, 0], [0, 0.01, 0], [0, 0, 0.5], [0, 0, -1.3], [300, 0, 400]])
+    special = np.array(
+        [[0, 0, 0], [1e-9, 0, 0], [0, 0.01, 0], [0, 0, 0.5], [0, 0, -1.3], [300, 0, 400]]
+    )
     return radius * np.vstack([special, points_between(rng, 80, 0, 3)])
 
 
 def test_sphere(rng):
     points = np.vstack([everywhere(rng, 1000.0), 1000.0 * directions(rng, 10)])
-    field, (potential, acceleration) = gplspec.solve(uniform(Shape.sphere(1000.0)), 4), sphere_field(points, 1000.0, 2000.0)
+    field, (potential, acceleration) = (
+        gplspec.solve(uniform(Shape.sphere(1000.0)), 4),
+        sphere_field(points, 1000.0, 2000.0),
+    )
     assert np.abs(field.potential(points) / potential - 1).max() < 1e-12
     assert worst(field.acceleration(points), acceleration) < 1e-11
     assert field.iterations == 0
@@ -59,8 +64,16 @@ def test_ellipsoid(rng):
 
 def test_nested_off_centre_spheres(rng):
     inner, outer = np.array([1500.0, -400.0, 600.0]), np.array([-600.0, 300.0, 900.0])
-    body = Body([Layer(Shape.sphere(4000.0, inner), 2500.0), Layer(Shape.sphere(10e3, outer), 1800.0)])
-    points = np.vstack([everywhere(rng, 10e3), inner + 4000 * directions(rng, 20), outer + 10e3 * directions(rng, 20)])
+    body = Body(
+        [Layer(Shape.sphere(4000.0, inner), 2500.0), Layer(Shape.sphere(10e3, outer), 1800.0)]
+    )
+    points = np.vstack(
+        [
+            everywhere(rng, 10e3),
+            inner + 4000 * directions(rng, 20),
+            outer + 10e3 * directions(rng, 20),
+        ]
+    )
     parts = sphere_field(points, 4000.0, 700.0, inner), sphere_field(points, 10e3, 1800.0, outer)
     field = gplspec.solve(body, 48)
     assert np.abs(field.potential(points) / (parts[0][0] + parts[1][0]) - 1).max() < 1e-8
@@ -69,11 +82,16 @@ def test_nested_off_centre_spheres(rng):
 
 def test_a_body_far_from_the_origin(rng):
     center = np.array([5e4, -2e4, 1e4])
-    field, points = gplspec.solve(uniform(Shape.ellipsoid(*AXES, center)), 48), everywhere(rng, 11e3)
+    field, points = (
+        gplspec.solve(uniform(Shape.ellipsoid(*AXES, center)), 48),
+        everywhere(rng, 11e3),
+    )
     assert worst(field.potential(center + points), ellipsoid_field(points, AXES, 2000.0)[0]) < 1e-10
     far = 2e5 * directions(rng, 1)[0]
     stokes = field.stokes(40, 2e5)
-    series = pyshtools.SHCoeffs.from_array(stokes.coeffs).expand(lat=np.degrees(np.arcsin(far[2] / 2e5)), lon=np.degrees(np.arctan2(far[1], far[0])))
+    series = pyshtools.SHCoeffs.from_array(stokes.coeffs).expand(
+        lat=np.degrees(np.arcsin(far[2] / 2e5)), lon=np.degrees(np.arctan2(far[1], far[0]))
+    )
     assert -stokes.gm / 2e5 * series == pytest.approx(field.potential(far), rel=1e-10)
 
 
@@ -81,7 +99,10 @@ def test_prem_against_the_radial_integral(rng):
     earth = gplspec.prem()
     edges = [layer.shape.mean_radius for layer in earth.layers]
     radii = np.array([1.0, *edges, 2e6, 6.36e6, 7e6, 2e7])
-    exact = [harmonic_potential(lambda r: earth.density(r[:, None] * (0, 0, 1)), 0, edges, r) for r in radii]
+    exact = [
+        harmonic_potential(lambda r: earth.density(r[:, None] * (0, 0, 1)), 0, edges, r)
+        for r in radii
+    ]
     field = gplspec.solve(earth, 2)
     assert worst(field.potential(radii[:, None] * directions(rng, len(radii))), exact) < 1e-12
     assert field.residual <= 1e-12
@@ -92,7 +113,9 @@ def test_laterally_varying_sphere_against_the_radial_integral(rng):
     def harmonic(n):
         return (n[..., 0] ** 2 - n[..., 1] ** 2) * n[..., 2]
 
-    field = gplspec.solve(uniform(Shape.sphere(1.0), lambda x: 3000 + 900 * harmonic(x) * np.cos(length(x))), 8)
+    field = gplspec.solve(
+        uniform(Shape.sphere(1.0), lambda x: 3000 + 900 * harmonic(x) * np.cos(length(x))), 8
+    )
     radii, where = rng.uniform(0.05, 2.5, 30), directions(rng, 30)
     lateral = [harmonic_potential(lambda r: 900 * r**3 * np.cos(r), 3, [1.0], r) for r in radii]
     exact = sphere_field(radii[:, None] * where, 1.0, 3000.0)[0] + lateral * harmonic(where)
@@ -108,7 +131,9 @@ def test_one_body_under_two_mappings(rng):
         return x * (1 + (surface / 900 - 1) * (r / 900) ** 2)
 
     linear = gplspec.solve(uniform(shape, density), 48)
-    other = gplspec.solve(uniform(Shape.sphere(900.0), density).mapped(curved), 48, ball_radius=2500.0)
+    other = gplspec.solve(
+        uniform(Shape.sphere(900.0), density).mapped(curved), 48, ball_radius=2500.0
+    )
     points = everywhere(rng, 1000.0)
     assert worst(other.mapping.jacobian(points), linear.mapping.jacobian(points)) > 0.1
     assert worst(other.potential(points), linear.potential(points)) < 1e-10
@@ -125,16 +150,32 @@ def test_gradient_tensor(rng):
     body = Body([core, Layer(lumpy(1000.0, 2), 1800.0)])
     field, points = gplspec.solve(body, 48), everywhere(rng, 1000.0)
     tensor, size = field.gradient_tensor(points), 4 * np.pi * G
-    assert np.abs(np.trace(tensor, axis1=1, axis2=2) + size * body.density(points)).max() < 1e-6 * size * 3000
-    differences = [(field.acceleration(points + step) - field.acceleration(points - step)) / 0.02 for step in 0.01 * np.eye(3)]
+    assert (
+        np.abs(np.trace(tensor, axis1=1, axis2=2) + size * body.density(points)).max()
+        < 1e-6 * size * 3000
+    )
+    differences = [
+        (field.acceleration(points + step) - field.acceleration(points - step)) / 0.02
+        for step in 0.01 * np.eye(3)
+    ]
     assert worst(tensor, np.stack(differences, axis=-1)) < 1e-6
     on_core = core.shape._surface_quadrature(3)[0]
-    assert worst(np.trace(field.gradient_tensor(on_core), axis1=1, axis2=2), -size * core.density(on_core)) < 1e-6
+    assert (
+        worst(
+            np.trace(field.gradient_tensor(on_core), axis1=1, axis2=2),
+            -size * core.density(on_core),
+        )
+        < 1e-6
+    )
 
 
 def test_few_and_many_points_agree_and_keep_their_shape(rng):
     field, points = gplspec.solve(uniform(lumpy(1000.0, 2)), 24), points_between(rng, 6000, 0, 2500)
-    for quantity, tail in ((field.potential, ()), (field.acceleration, (3,)), (field.gradient_tensor, (3, 3))):
+    for quantity, tail in (
+        (field.potential, ()),
+        (field.acceleration, (3,)),
+        (field.gradient_tensor, (3, 3)),
+    ):
         assert worst(quantity(points)[:50], quantity(points[:50])) < 1e-9
         assert quantity(points[:6].reshape(2, 3, 3)).shape == (2, 3, *tail)
         assert np.shape(quantity(points[0])) == tail
@@ -146,34 +187,57 @@ def test_stokes_coefficients_match_pyshtools():
     field = gplspec.solve(uniform(Shape.from_coefficients(pyshtools.SHCoeffs.from_array(real))), 24)
     ours = field.stokes(8, 1000.0)
     grid = pyshtools.SHCoeffs.from_array(real).expand(lmax=80)
-    theirs = pyshtools.SHGravCoeffs.from_shape(grid, rho=2000.0, gm=ours.gm, nmax=12, lmax=80).change_ref(r0=1000.0)
+    theirs = pyshtools.SHGravCoeffs.from_shape(
+        grid, rho=2000.0, gm=ours.gm, nmax=12, lmax=80
+    ).change_ref(r0=1000.0)
     theirs.coeffs[0, 0, 0] = 1
     assert np.abs(ours.coeffs - theirs.coeffs[:, :9, :9]).max() < 1e-10
-    assert worst(field.power_spectrum(8, 1000.0), np.sum(theirs.coeffs[:, :9] ** 2, axis=(0, 2))) < 1e-10
+    assert (
+        worst(field.power_spectrum(8, 1000.0), np.sum(theirs.coeffs[:, :9] ** 2, axis=(0, 2)))
+        < 1e-10
+    )
 
 
 def test_mapping_and_its_tensors(rng):
-    mapping, x = gplspec.solve(uniform(lumpy(1000.0, 2)), 16).mapping, points_between(rng, 40, 10, 2500)
-    gradient = np.stack([(mapping(x + step) - mapping(x - step)) / 2e-3 for step in 1e-3 * np.eye(3)], axis=-1)
+    mapping, x = (
+        gplspec.solve(uniform(lumpy(1000.0, 2)), 16).mapping,
+        points_between(rng, 40, 10, 2500),
+    )
+    gradient = np.stack(
+        [(mapping(x + step) - mapping(x - step)) / 2e-3 for step in 1e-3 * np.eye(3)], axis=-1
+    )
     inverse = np.linalg.inv(gradient)
     assert worst(mapping.inverse(mapping(x)), x) < 1e-13
     assert worst(mapping.deformation_gradient(x), gradient) < 1e-8
-    assert worst(mapping.tensor_a(x), mapping.jacobian(x)[:, None, None] * inverse @ inverse.mT) < 1e-8
+    assert (
+        worst(mapping.tensor_a(x), mapping.jacobian(x)[:, None, None] * inverse @ inverse.mT) < 1e-8
+    )
 
 
 def test_the_papers_mesh():
-    mesh = gplspec.solve(uniform(lumpy(1000.0, 2)), 16, order=5, elements=10, ball_radius=1500.0)._setup.discretization.mesh
+    mesh = gplspec.solve(
+        uniform(lumpy(1000.0, 2)), 16, order=5, elements=10, ball_radius=1500.0
+    )._setup.discretization.mesh
     assert mesh.node_count == 76
     assert np.allclose(mesh.widths, 100.0)
 
 
 def test_many_solves_share_a_set_up_and_start_warm(rng):
     body = Body([Layer(lumpy(450.0, 1), 1.0), Layer(lumpy(1000.0, 2), 1.0)])
-    choices, points = [[3000.0, 1800.0], [0.0, 1800.0], [3001.0, lambda x: 1800 + 0 * x[..., 0]]], everywhere(rng, 1000.0)
+    choices, points = (
+        [[3000.0, 1800.0], [0.0, 1800.0], [3001.0, lambda x: 1800 + 0 * x[..., 0]]],
+        everywhere(rng, 1000.0),
+    )
     solver = gplspec.Solver(body, 20, threads=2)
     fields = solver.solve_many(choices)
     for densities, field in zip(choices, fields, strict=True):
-        assert worst(field.potential(points), gplspec.solve(body.with_densities(densities), 20).potential(points)) < 1e-11
+        assert (
+            worst(
+                field.potential(points),
+                gplspec.solve(body.with_densities(densities), 20).potential(points),
+            )
+            < 1e-11
+        )
     warm = solver.solve(choices[2], initial=fields[0])
     assert warm.iterations < 0.8 * fields[2].iterations
     assert worst(warm.potential(points), fields[2].potential(points)) < 1e-11

@@ -7,13 +7,24 @@ import gplspec
 from gplspec import Body, G, Layer, Shape
 from gplspec.exact.closed_forms import ellipsoid_field, sphere_field
 from gplspec.model.polyhedron import sphere_mesh
-from tests.helpers import bent_mesh, just_outside_faces, lumpy, points_between, polyhedral_field, rms_relative, uniform, worst
+from tests.helpers import (
+    bent_mesh,
+    just_outside_faces,
+    lumpy,
+    points_between,
+    polyhedral_field,
+    rms_relative,
+    uniform,
+    worst,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::gplspec.errors.ResolutionWarning")
 
 
 def torus():
-    around, across = np.meshgrid(np.arange(40) * np.pi / 20, np.arange(16) * np.pi / 8, indexing="ij")
+    around, across = np.meshgrid(
+        np.arange(40) * np.pi / 20, np.arange(16) * np.pi / 8, indexing="ij"
+    )
     ring = 1000 + 400 * np.cos(across)
     vertices = np.stack([ring * np.cos(around), ring * np.sin(around), 400 * np.sin(across)], -1)
     a = np.arange(around.size).reshape(around.shape)
@@ -21,7 +32,11 @@ def torus():
     return vertices.reshape(-1, 3), np.stack([a, b, c, a, c, d], -1).reshape(-1, 3)
 
 
-@pytest.mark.parametrize("mesh", [bent_mesh(), torus(), (bent_mesh()[0] + 9000.0, bent_mesh()[1])], ids=["bent", "torus", "far"])
+@pytest.mark.parametrize(
+    "mesh",
+    [bent_mesh(), torus(), (bent_mesh()[0] + 9000.0, bent_mesh()[1])],
+    ids=["bent", "torus", "far"],
+)
 def test_errors_against_the_exact_polyhedron_fall_with_lmax(mesh):
     shape = Shape.from_mesh(*mesh)
     points = just_outside_faces(shape, slice(None, None, 3))
@@ -29,7 +44,12 @@ def test_errors_against_the_exact_polyhedron_fall_with_lmax(mesh):
     errors = []
     for lmax in (32, 96):
         field = gplspec.solve(uniform(shape), lmax)
-        errors.append([rms_relative(field.potential(points), potential), rms_relative(field.acceleration(points), acceleration)])
+        errors.append(
+            [
+                rms_relative(field.potential(points), potential),
+                rms_relative(field.acceleration(points), acceleration),
+            ]
+        )
     assert field.method == "nonconforming"
     assert np.all(np.array(errors[1]) < [3e-4, 0.04])
     assert np.all(np.array(errors[1]) < np.array(errors[0]) / 2.5)
@@ -38,7 +58,10 @@ def test_errors_against_the_exact_polyhedron_fall_with_lmax(mesh):
 
 
 def test_layers_inclusions_and_voids_in_a_mesh(rng):
-    outer, block = Shape.from_mesh(*bent_mesh()), Shape.from_mesh(sphere_mesh(3)[0] * 120 + (250, 0, -700), sphere_mesh(3)[1])
+    outer, block = (
+        Shape.from_mesh(*bent_mesh()),
+        Shape.from_mesh(sphere_mesh(3)[0] * 120 + (250, 0, -700), sphere_mesh(3)[1]),
+    )
     axes, void = np.array([250.0, 200.0, 400.0]), (300.0, 0.0, 750.0)
     body = Body(
         [Layer(Shape.ellipsoid(*axes), 3000.0), Layer(outer, 2000.0)],
@@ -53,10 +76,19 @@ def test_layers_inclusions_and_voids_in_a_mesh(rng):
 
 
 def test_both_methods_agree_on_a_heterogeneous_body(rng):
-    body = Body([Layer(lumpy(450.0, 1, 12), 3000.0), Layer(lumpy(1000.0, 2, 12), lambda x: 2000 + 0.4 * x[..., 1])])
+    body = Body(
+        [
+            Layer(lumpy(450.0, 1, 12), 3000.0),
+            Layer(lumpy(1000.0, 2, 12), lambda x: 2000 + 0.4 * x[..., 1]),
+        ]
+    )
     meshed = Body(Layer(layer.shape._triangulated(), layer.density) for layer in body.layers)
     points, exact = points_between(rng, 200, 0, 2000), gplspec.solve(body, 64)
-    for other, method, tolerance in ((body, "nonconforming", 1e-5), (meshed, "auto", 3e-4), (meshed, "conforming", 3e-4)):
+    for other, method, tolerance in (
+        (body, "nonconforming", 1e-5),
+        (meshed, "auto", 3e-4),
+        (meshed, "conforming", 3e-4),
+    ):
         field = gplspec.solve(other, 48, method=method)
         assert field.method == method.replace("auto", "nonconforming")
         assert worst(field.potential(points), exact.potential(points)) < tolerance
@@ -64,9 +96,14 @@ def test_both_methods_agree_on_a_heterogeneous_body(rng):
 
 
 def test_a_core_that_misses_the_centre(rng):
-    body = Body([Layer(Shape.sphere(250.0, (500, 0, 100)), 4000.0), Layer(Shape.sphere(1000.0), 2000.0)])
+    body = Body(
+        [Layer(Shape.sphere(250.0, (500, 0, 100)), 4000.0), Layer(Shape.sphere(1000.0), 2000.0)]
+    )
     points = points_between(rng, 100, 0, 2000)
-    exact = sphere_field(points, 250.0, 2000.0, (500, 0, 100))[0] + sphere_field(points, 1000.0, 2000.0)[0]
+    exact = (
+        sphere_field(points, 250.0, 2000.0, (500, 0, 100))[0]
+        + sphere_field(points, 1000.0, 2000.0)[0]
+    )
     assert worst(gplspec.solve(body, 64).potential(points), exact) < 5e-5
 
 
@@ -79,14 +116,20 @@ def test_an_inclusion_that_the_rays_miss_is_not_lost_quietly():
 def test_perturbation_and_vertex_sensitivity(rng):
     vertices, faces = bent_mesh(16)
     shift = 5.0 * np.sin(vertices[:, ::-1] / 700 + 1)
-    body, ahead, behind = (uniform(Shape.from_mesh(vertices + k * shift, faces)) for k in (0, 1, -1))
+    body, ahead, behind = (
+        uniform(Shape.from_mesh(vertices + k * shift, faces)) for k in (0, 1, -1)
+    )
     point = np.array([[1500.0, 900.0, 200.0]])
-    before, after, earlier = (polyhedral_field(each.surface, 2000.0, point)[0][0] for each in (body, ahead, behind))
+    before, after, earlier = (
+        polyhedral_field(each.surface, 2000.0, point)[0][0] for each in (body, ahead, behind)
+    )
     field = gplspec.solve(body, 64)
     found = gplspec.kernels(field, gplspec.PotentialAt(point))
     assert np.sum(found.vertices() * shift) == pytest.approx((after - earlier) / 2, rel=1e-3)
     assert found.predict(ahead) == pytest.approx(after - before, rel=2e-2)
-    assert gplspec.perturb(field, ahead).potential(point)[0] - found.value == pytest.approx(found.predict(ahead), rel=1e-6)
+    assert gplspec.perturb(field, ahead).potential(point)[0] - found.value == pytest.approx(
+        found.predict(ahead), rel=1e-6
+    )
 
 
 def test_a_void_added_to_a_conforming_body():
@@ -101,9 +144,15 @@ def test_a_void_added_to_a_conforming_body():
 def test_surface_of_a_spinning_sphere_near_a_planet(as_mesh):
     sphere = Shape.sphere(1000.0)
     field = gplspec.solve(uniform(sphere._triangulated(240) if as_mesh else sphere), 16)
-    surface = gplspec.surface_gravity(field, rotation_period=2e4, primary_gm=1e14, primary_position=(0, 1e8, 0))
-    north, east = np.meshgrid(np.radians(surface["latitude"]), np.radians(surface["longitude"]), indexing="ij")
-    n = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+    surface = gplspec.surface_gravity(
+        field, rotation_period=2e4, primary_gm=1e14, primary_position=(0, 1e8, 0)
+    )
+    north, east = np.meshgrid(
+        np.radians(surface["latitude"]), np.radians(surface["longitude"]), indexing="ij"
+    )
+    n = np.stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1
+    )
     g, spin, tide = 4 / 3 * np.pi * G * 2000 * 1000, (2 * np.pi / 2e4) ** 2, 1e14 / 1e24
     stiffness = np.array([spin - tide, spin + 2 * tide, -tide])
     total = -g * n + 1000 * stiffness * n
@@ -113,14 +162,22 @@ def test_surface_of_a_spinning_sphere_near_a_planet(as_mesh):
     assert worst(surface["gravity"].values, gravity) < tolerance
     slope = np.degrees(np.arccos(-np.sum(total * n, axis=-1) / gravity))
     assert np.abs(surface["slope"].values - slope).max() < (0.6 if as_mesh else 1e-4)
-    assert worst(surface["dynamic_height"].values, (effective + 1000 * g + 1000**2 * stiffness.sum() / 6) / gravity) < 5e-3
+    assert (
+        worst(
+            surface["dynamic_height"].values,
+            (effective + 1000 * g + 1000**2 * stiffness.sum() / 6) / gravity,
+        )
+        < 5e-3
+    )
 
 
 def test_maps_of_a_mesh_and_of_its_harmonics_face_the_same_way():
     smooth = lumpy(1000.0, 4)
     fields = [gplspec.solve(uniform(shape), 16) for shape in (smooth, smooth._triangulated())]
     for angles in ((0, 0, 0), (-90, 90, 90)):
-        first, second = (gplspec.surface_gravity(field, euler_angles=angles)["radius"] for field in fields)
+        first, second = (
+            gplspec.surface_gravity(field, euler_angles=angles)["radius"] for field in fields
+        )
         assert worst(second.values, first.values) < 3e-4
     pole = smooth._radii(np.array([[0.0, 0.0, 1.0]]))[0]
     assert float(first.sel(longitude=90).interp(latitude=0)) == pytest.approx(pole, rel=1e-4)

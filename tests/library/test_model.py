@@ -14,7 +14,9 @@ SPHERE = Shape.sphere(1000.0)
 
 def test_mass_properties_of_a_box_with_a_void():
     sides, hole = np.array([2000.0, 1200.0, 800.0]), np.array([500.0, 0.0, 100.0])
-    body = Body([Layer(Shape.from_mesh(*box(sides)), 2000.0)], [Layer(Shape.sphere(200.0, hole), 0.0)])
+    body = Body(
+        [Layer(Shape.from_mesh(*box(sides)), 2000.0)], [Layer(Shape.sphere(200.0, hole), 0.0)]
+    )
     whole, missing = 2000 * sides.prod(), 2000 * 4 / 3 * np.pi * 200**3
     center = -missing * hole / (whole - missing)
 
@@ -29,7 +31,9 @@ def test_mass_properties_of_a_box_with_a_void():
 
 
 def test_a_function_and_a_number_give_the_same_moments():
-    number, function = (uniform(lumpy(1000.0, 1), density) for density in (2000.0, lambda x: 2000.0))
+    number, function = (
+        uniform(lumpy(1000.0, 1), density) for density in (2000.0, lambda x: 2000.0)
+    )
     assert worst(function.inertia_tensor, number.inertia_tensor) < 1e-13
     assert worst(function.stokes(6).coeffs, number.stokes(6).coeffs) < 1e-13
 
@@ -40,7 +44,9 @@ def test_referential_density_fixes_the_mass():
     assert body.with_mass(gm=5.0).mass == pytest.approx(5.0 / gplspec.G, rel=1e-12)
 
 
-@pytest.mark.parametrize("shape", [lumpy(1000.0, 1), Shape.ellipsoid(3, 2, 1), Shape.from_mesh(*box())])
+@pytest.mark.parametrize(
+    "shape", [lumpy(1000.0, 1), Shape.ellipsoid(3, 2, 1), Shape.from_mesh(*box())]
+)
 def test_moving_and_scaling(shape):
     assert shape.scaled(volume=5.0).volume == pytest.approx(5.0)
     assert shape.scaled(mean_radius=7.0).mean_radius == pytest.approx(7.0)
@@ -81,7 +87,9 @@ def test_contains(rng):
 def test_a_scrambled_triangle_soup_is_mended(seed):
     rng, (vertices, faces) = np.random.default_rng(seed), bent_mesh(6)
     clean = Shape.from_mesh(vertices, faces)
-    faces = np.where(rng.random((len(faces), 1)) < 0.4, faces[:, ::-1], faces)[rng.permutation(len(faces))]
+    faces = np.where(rng.random((len(faces), 1)) < 0.4, faces[:, ::-1], faces)[
+        rng.permutation(len(faces))
+    ]
     soup = vertices[np.vstack([faces, [[0, 0, 5]]])].reshape(-1, 3)
     soup += rng.normal(size=soup.shape) * 1e-9 * seed
     with pytest.warns(RepairWarning, match="welded.*dropped 1 zero-area.*turned"):
@@ -96,7 +104,9 @@ def test_separate_parts_add_and_cavities_subtract():
     vertices, faces = box()
 
     def with_copy(scale, shift):
-        return Shape.from_mesh(np.vstack([vertices, vertices * scale + shift]), np.vstack([faces, faces + 8]))
+        return Shape.from_mesh(
+            np.vstack([vertices, vertices * scale + shift]), np.vstack([faces, faces + 8])
+        )
 
     one = Shape.from_mesh(vertices, faces).volume
     assert with_copy(0.5, 5000.0).volume == pytest.approx(one * 1.125)
@@ -114,12 +124,26 @@ def test_an_open_mesh_is_refused_with_its_place():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: Body([Layer(Shape.sphere(800.0, (300, 0, 0)), 1), Layer(SPHERE, 1)]), "cross.*layers.0. reaches outside.*longitude"),
+        (
+            lambda: Body([Layer(Shape.sphere(800.0, (300, 0, 0)), 1), Layer(SPHERE, 1)]),
+            "cross.*layers.0. reaches outside.*longitude",
+        ),
         (lambda: Body([Layer(SPHERE, 1), Layer(Shape.sphere(10.0), 1)]), "innermost first"),
         (lambda: Body([Layer(SPHERE, 1), Layer(SPHERE, 1)]), "no volume"),
-        (lambda: Body([Layer(SPHERE, 1)], [Layer(Shape.sphere(50.0, (990, 0, 0)), 0)]), "crosses the surface"),
-        (lambda: Body([Layer(SPHERE, 1)], [Layer(Shape.sphere(5.0, (2e3, 0, 0)), 0)]), "outside the body"),
-        (lambda: Body([Layer(SPHERE, 1)], [Layer(Shape.sphere(200.0, (x, 0, 0)), 0) for x in (300, 500)]), "reaches into"),
+        (
+            lambda: Body([Layer(SPHERE, 1)], [Layer(Shape.sphere(50.0, (990, 0, 0)), 0)]),
+            "crosses the surface",
+        ),
+        (
+            lambda: Body([Layer(SPHERE, 1)], [Layer(Shape.sphere(5.0, (2e3, 0, 0)), 0)]),
+            "outside the body",
+        ),
+        (
+            lambda: Body(
+                [Layer(SPHERE, 1)], [Layer(Shape.sphere(200.0, (x, 0, 0)), 0) for x in (300, 500)]
+            ),
+            "reaches into",
+        ),
         (lambda: Body([]), "at least one layer"),
         (lambda: Body(SPHERE), "list of Layer"),
         (lambda: Layer(SPHERE, float("nan")), "finite"),
@@ -134,11 +158,20 @@ def test_an_open_mesh_is_refused_with_its_place():
         (lambda: gplspec.solve(uniform(SPHERE), 4, ball_radius=900.0), "must enclose"),
         (lambda: gplspec.solve(uniform(SPHERE), 4.5), "lmax must be a whole number"),
         (lambda: gplspec.solve(uniform(SPHERE), 5000), "from 0 to 1440"),
-        (lambda: gplspec.solve(uniform(SPHERE), 1400, elements=1000, order=24), "needs about .* GB"),
+        (
+            lambda: gplspec.solve(uniform(SPHERE), 1400, elements=1000, order=24),
+            "needs about .* GB",
+        ),
         (lambda: gplspec.solve(uniform(SPHERE), 4, method="conform"), "Did you mean 'conforming'"),
-        (lambda: gplspec.solve(uniform(SPHERE, lambda x: np.where(x[..., 0] > 0, np.nan, 1)), 4), "density is nan at"),
+        (
+            lambda: gplspec.solve(uniform(SPHERE, lambda x: np.where(x[..., 0] > 0, np.nan, 1)), 4),
+            "density is nan at",
+        ),
         (lambda: gplspec.solve(uniform(SPHERE, lambda x: x), 4), r"points\[..., 0\]"),
-        (lambda: gplspec.solve(uniform(Shape.from_mesh(*bent_mesh())), 16, method="conforming"), "not star-shaped"),
+        (
+            lambda: gplspec.solve(uniform(Shape.from_mesh(*bent_mesh())), 16, method="conforming"),
+            "not star-shaped",
+        ),
         (lambda: gplspec.solve(uniform(SPHERE), 4).potential([0, np.nan, 0]), "finite"),
         (lambda: gplspec.solve(uniform(SPHERE), 4).potential([0, 0]), r"shape \(..., 3\)"),
     ],

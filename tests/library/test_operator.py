@@ -28,7 +28,9 @@ def plain_operator(discretization, coefficients):
         jet = zeta.on_grid(grid, radii)
         r_gradient = (r * jet.radial)[..., None] * n + jet.tangent
         r_flux = np.einsum("...ij,...j->...i", a, r_gradient)
-        result[mesh.nodes_of(element)] += weak_divergence(mesh, element, grid, r * np.sum(r_flux * n, axis=-1), r_flux)
+        result[mesh.nodes_of(element)] += weak_divergence(
+            mesh, element, grid, r * np.sum(r_flux * n, axis=-1), r_flux
+        )
     result[-1] += (degrees_and_orders(grid.lmax)[0] + 1) * mesh.edges[-1] * coefficients[-1]
     return to_vector(result / discretization.body_radius)
 
@@ -49,7 +51,9 @@ def test_operator_matches_the_plain_one(rng, lmax, threads, dtype, tolerance):
     discretization = layered(lmax)
     x = random_vector(rng, discretization)
     with using_threads(threads):
-        result = PoissonOperator(discretization).apply(aligned_copy(x, dtype), np.empty_like(x, dtype))
+        result = PoissonOperator(discretization).apply(
+            aligned_copy(x, dtype), np.empty_like(x, dtype)
+        )
     assert worst(result, plain_operator(discretization, to_coefficients(x, lmax))) < tolerance
 
 
@@ -63,7 +67,10 @@ def test_operator_matches_the_plain_one_under_a_given_mapping(rng):
 
 def test_operator_is_symmetric_and_positive(rng):
     discretization = layered(20)
-    operator, x, y = PoissonOperator(discretization), *(random_vector(rng, discretization) for _ in "xy")
+    operator, x, y = (
+        PoissonOperator(discretization),
+        *(random_vector(rng, discretization) for _ in "xy"),
+    )
     ax, ay = (operator.apply(v, np.empty_like(v)) for v in (x, y))
     assert abs(np.vdot(y, ax) - np.vdot(x, ay)) < 1e-14 * np.vdot(x, ax)
     assert np.vdot(y, ay) > 0
@@ -81,7 +88,9 @@ def test_the_reported_residual_is_the_true_one():
     field = gplspec.solve(uniform(lumpy(1000.0, 3)), 16, tolerance=1e-7)
     setup = field._setup
     load = to_vector(setup.quadrature.load([2000.0]) / setup.discretization.body_radius)
-    residual = np.linalg.norm(load - plain_operator(setup.discretization, field._zeta)) / np.linalg.norm(load)
+    residual = np.linalg.norm(
+        load - plain_operator(setup.discretization, field._zeta)
+    ) / np.linalg.norm(load)
     assert field.residual == pytest.approx(residual, rel=1e-4)
     assert field.residual <= 1e-7
 

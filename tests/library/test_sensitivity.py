@@ -18,7 +18,10 @@ LMAX = 32
 def layered(core=0.0, surface=0.0, density=0.0):
     """Return an aspherical, heterogeneous body, changed by three amounts."""
     shapes = [
-        Shape.from_coefficients(lumpy_coefficients(radius, seed, 3) + step * lumpy_coefficients(radius / 3, seed + 9, 3, 0.5))
+        Shape.from_coefficients(
+            lumpy_coefficients(radius, seed, 3)
+            + step * lumpy_coefficients(radius / 3, seed + 9, 3, 0.5)
+        )
         for radius, seed, step in ((450.0, 1, core), (1000.0, 2, surface))
     ]
     return Body(
@@ -59,7 +62,11 @@ OBSERVABLES = {
     "inner acceleration": AccelerationAt((500.0, 300.0, 300.0), (0, 1, 0)),
     "central acceleration": AccelerationAt((0.0, 0.0, 0.0), (1, 0, 0)),
     "sum": 2 * PotentialHarmonic(2, 2, 1500.0) - PotentialAt((1500.0, 0.0, 0.0)),
-    "misfit": Misfit([PotentialAt((1500.0, 0.0, 0.0)), AccelerationAt((0.0, 1400.0, 0.0))], [-0.3, 2e-4], [0.1, 1e-4]),
+    "misfit": Misfit(
+        [PotentialAt((1500.0, 0.0, 0.0)), AccelerationAt((0.0, 1400.0, 0.0))],
+        [-0.3, 2e-4],
+        [0.1, 1e-4],
+    ),
     "own": Squared(),
 }
 
@@ -75,13 +82,24 @@ def test_perturbation_leaves_a_second_order_remainder(field, rng, changed):
     for step in (0.04, 0.02, 0.01):
         other = layered(**dict.fromkeys(changed, step))
         exact, approximate = gplspec.solve(other, LMAX), gplspec.perturb(field, other)
-        errors.append([worst(getattr(approximate, name)(points), getattr(exact, name)(points)) for name in ("potential", "acceleration")])
+        errors.append(
+            [
+                worst(getattr(approximate, name)(points), getattr(exact, name)(points))
+                for name in ("potential", "acceleration")
+            ]
+        )
     assert np.allclose(remainder_order(errors), 2, atol=0.15)
 
 
 def test_a_change_of_density_leaves_no_remainder(field, rng):
     points, other = points_between(rng, 60, 0, 2000), layered(density=0.3)
-    assert worst(gplspec.perturb(field, other).potential(points), gplspec.solve(other, LMAX).potential(points)) < 1e-10
+    assert (
+        worst(
+            gplspec.perturb(field, other).potential(points),
+            gplspec.solve(other, LMAX).potential(points),
+        )
+        < 1e-10
+    )
 
 
 def test_a_change_of_referential_density(rng):
@@ -89,23 +107,48 @@ def test_a_change_of_referential_density(rng):
         return 100 + x[..., 0] * x[..., 1] / 1e3
 
     shape, points = layered().surface, points_between(rng, 40, 0, 2000)
-    base, other = (uniform(shape, gplspec.ReferentialDensity(rho)) for rho in (2000.0, lambda x: 2000 + change(x)))
+    base, other = (
+        uniform(shape, gplspec.ReferentialDensity(rho))
+        for rho in (2000.0, lambda x: 2000 + change(x))
+    )
     approximate = gplspec.perturb(gplspec.solve(base, LMAX), referential_density=change)
-    assert worst(approximate.potential(points), gplspec.solve(other, LMAX).potential(points)) < 1e-10
+    assert (
+        worst(approximate.potential(points), gplspec.solve(other, LMAX).potential(points)) < 1e-10
+    )
 
 
 def test_a_non_radial_displacement_leaves_a_second_order_remainder(rng):
     """A linear displacement takes an ellipsoid to another, whose field is known."""
-    axes, strain, shift = np.array([1200.0, 1000.0, 900.0]), rng.normal(size=(3, 3)) / 2, np.array([300.0, 0.0, -200.0])
-    base, points, errors = gplspec.solve(uniform(Shape.ellipsoid(*axes)), LMAX), points_between(rng, 40, 0, 2000), []
+    axes, strain, shift = (
+        np.array([1200.0, 1000.0, 900.0]),
+        rng.normal(size=(3, 3)) / 2,
+        np.array([300.0, 0.0, -200.0]),
+    )
+    base, points, errors = (
+        gplspec.solve(uniform(Shape.ellipsoid(*axes)), LMAX),
+        points_between(rng, 40, 0, 2000),
+        [],
+    )
     for step in (0.02, 0.01, 0.005):
-        moved = gplspec.perturb(base, displacement=lambda x, step=step: step * (base.mapping(x) @ strain.T + shift))
+        moved = gplspec.perturb(
+            base, displacement=lambda x, step=step: step * (base.mapping(x) @ strain.T + shift)
+        )
         matrix = np.eye(3) + step * strain
         turn, new_axes, _ = np.linalg.svd(matrix * axes)
-        potential, acceleration = ellipsoid_field((points - step * shift) @ turn, new_axes, 2000 / np.linalg.det(matrix))
-        errors.append([worst(moved.potential(points), potential), worst(moved.acceleration(points), acceleration @ turn.T)])
+        potential, acceleration = ellipsoid_field(
+            (points - step * shift) @ turn, new_axes, 2000 / np.linalg.det(matrix)
+        )
+        errors.append(
+            [
+                worst(moved.potential(points), potential),
+                worst(moved.acceleration(points), acceleration @ turn.T),
+            ]
+        )
     assert np.allclose(remainder_order(errors), 2, atol=0.15)
-    slopes = [(moved.acceleration(points + h) - moved.acceleration(points - h)) / 0.2 for h in 0.1 * np.eye(3)]
+    slopes = [
+        (moved.acceleration(points + h) - moved.acceleration(points - h)) / 0.2
+        for h in 0.1 * np.eye(3)
+    ]
     assert worst(moved.gradient_tensor(points), np.stack(slopes, axis=-1)) < 1e-5
 
 
@@ -116,12 +159,19 @@ def test_classical_and_referential_perturbations_agree(rng):
     def displacement(x):
         return 0.1 * x * pattern(x)[..., None]
 
-    base = gplspec.solve(Body([Layer(Shape.sphere(0.5), 3000.0), Layer(Shape.sphere(1.0), 2000.0)]), 8)
+    base = gplspec.solve(
+        Body([Layer(Shape.sphere(0.5), 3000.0), Layer(Shape.sphere(1.0), 2000.0)]), 8
+    )
     radii, where = rng.uniform(0.02, 1, 30), directions(rng, 30)
     before = radii[:, None] * where
     moved = gplspec.perturb(base, displacement=displacement, tolerance=1e-12)
     change = moved.potential(before + displacement(before)) - base.potential(before)
-    profiles = [classical_perturbation(lambda r: np.where(r < 0.5, 3000.0, 2000.0), lambda r: 0.1 * r**3, 2, [0.5, 1.0], r) for r in radii]
+    profiles = [
+        classical_perturbation(
+            lambda r: np.where(r < 0.5, 3000.0, 2000.0), lambda r: 0.1 * r**3, 2, [0.5, 1.0], r
+        )
+        for r in radii
+    ]
     assert worst(change, profiles * pattern(where)) < 1e-9
 
 
@@ -129,7 +179,10 @@ def test_a_rigid_motion_leaves_zeta_in_the_body_unchanged(field, rng):
     def motion(y):
         return np.array([10.0, -20.0, 5.0]) + np.cross([0.01, 0.02, -0.015], y)
 
-    moved, points = gplspec.perturb(field, displacement=lambda x: motion(field.mapping(x))), points_between(rng, 40, 0, 850)
+    moved, points = (
+        gplspec.perturb(field, displacement=lambda x: motion(field.mapping(x))),
+        points_between(rng, 40, 0, 850),
+    )
     assert worst(moved.potential(points + motion(points)), field.potential(points)) < 1e-10
 
 
@@ -151,15 +204,21 @@ def test_full_form_matches_a_finite_difference(field, name):
     observable, step = OBSERVABLES[name], 2e-4
     bodies = [layered(k * step, k * step, k * step) for k in (1, -1)]
     found, ball = gplspec.kernels(field, observable), field._setup.discretization.ball_radius
-    ahead, behind = (observable.value(gplspec.solve(body, LMAX, ball_radius=ball)) for body in bodies)
+    ahead, behind = (
+        observable.value(gplspec.solve(body, LMAX, ball_radius=ball)) for body in bodies
+    )
     tolerance = 1e-3 if name == "high degree" else 1e-6
-    assert found.predict(bodies[0]) - found.predict(bodies[1]) == pytest.approx(ahead - behind, rel=tolerance, abs=0)
+    assert found.predict(bodies[0]) - found.predict(bodies[1]) == pytest.approx(
+        ahead - behind, rel=tolerance, abs=0
+    )
     if not name.startswith(("inner", "central")):
         reduced = [found.predict(body, form="reduced") for body in bodies]
         assert reduced[0] - reduced[1] == pytest.approx(ahead - behind, rel=tolerance, abs=0)
 
 
-@pytest.mark.parametrize("name", ["harmonic", "near potential", "inner potential", "inner acceleration"])
+@pytest.mark.parametrize(
+    "name", ["harmonic", "near potential", "inner potential", "inner acceleration"]
+)
 def test_a_pure_relabelling_changes_nothing(name):
     """In a uniform body, δρ = ϱ δJ leaves the physical density as it was."""
     field = gplspec.solve(uniform(Shape.sphere(1000.0)), 16)
@@ -179,7 +238,10 @@ def test_a_pure_relabelling_changes_nothing(name):
 
 def test_kernel_identity(field, rng):
     """Where K_ξ vanishes, ρ F⁻ᵀ∇K_ρ + ∇·K_F = 0."""
-    found, x = gplspec.kernels(field, OBSERVABLES["far potential"]), points_between(rng, 30, 100, 950)
+    found, x = (
+        gplspec.kernels(field, OBSERVABLES["far potential"]),
+        points_between(rng, 30, 100, 950),
+    )
     steps = 0.01 * np.eye(3)
 
     def slope(kernel, h):
@@ -188,7 +250,10 @@ def test_kernel_identity(field, rng):
     gradient = np.stack([slope(found.density, h) for h in steps], axis=-1)
     divergence = sum(slope(found.deformation, h)[:, :, j] for j, h in enumerate(steps))
     rho = field.body.density(field.mapping(x)) * field.mapping.jacobian(x)
-    first = rho[:, None] * np.linalg.solve(field.mapping.deformation_gradient(x).mT, gradient[..., None])[..., 0]
+    first = (
+        rho[:, None]
+        * np.linalg.solve(field.mapping.deformation_gradient(x).mT, gradient[..., None])[..., 0]
+    )
     assert worst(first, -divergence) < 1e-6
 
 
@@ -206,7 +271,9 @@ def test_density_kernels_match_their_closed_forms(field, rng):
 
 def test_a_harmonic_is_a_stokes_coefficient(field):
     stokes = field.stokes(3, 1300.0)
-    assert PotentialHarmonic(3, -1, 1300.0).value(field) == pytest.approx(-stokes.gm / 1300 * stokes.coeffs[1, 3, 1], rel=1e-8)
+    assert PotentialHarmonic(3, -1, 1300.0).value(field) == pytest.approx(
+        -stokes.gm / 1300 * stokes.coeffs[1, 3, 1], rel=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -215,7 +282,10 @@ def test_a_harmonic_is_a_stokes_coefficient(field):
         (lambda field: gplspec.perturb(field), "Give either"),
         (lambda field: gplspec.perturb(field, layered(surface=3.0)), "J ≤ 0"),
         (lambda field: gplspec.kernels(field, PotentialHarmonic(2, 0, 900.0)), "outside the body"),
-        (lambda field: gplspec.kernels(field, PotentialHarmonic(99, 0, 2000.0)), "needs a solve to"),
+        (
+            lambda field: gplspec.kernels(field, PotentialHarmonic(99, 0, 2000.0)),
+            "needs a solve to",
+        ),
         (lambda field: gplspec.kernels(field, (1, 2, 3)), "Observable"),
         (lambda field: gplspec.kernels(field, PotentialAt((2e3, 0, 0))).vertices(), "no vertices"),
         (lambda field: Misfit([PotentialAt((2e3, 0, 0))], [1.0], 0.0), "sigma must be positive"),

@@ -21,7 +21,9 @@ def test_transforms_invert_each_other(rng, lmax):
     values = grid.synthesize(series)
     assert worst(grid.project(values, lmax), series) < 1e-13
     assert worst(harmonics.from_real(harmonics.to_real(series)), series) < 1e-15
-    assert harmonics.degree_power(series).sum() == pytest.approx(grid.weights @ values**2 / (4 * np.pi))
+    assert harmonics.degree_power(series).sum() == pytest.approx(
+        grid.weights @ values**2 / (4 * np.pi)
+    )
 
 
 @pytest.mark.parametrize("count", [5, 600])
@@ -29,7 +31,9 @@ def test_scattered_values_match_pyshtools(rng, count):
     series, where = random_series(rng, 20), directions(rng, count)
     where[:2] = (0, 0, 1), (0, 0, -1)
     latitude, longitude = latitude_longitude(where)
-    expected = pyshtools.SHCoeffs.from_array(harmonics.to_real(series)).expand(lat=latitude, lon=longitude)
+    expected = pyshtools.SHCoeffs.from_array(harmonics.to_real(series)).expand(
+        lat=latitude, lon=longitude
+    )
     assert worst(scattered.evaluate(series, where), expected) < 1e-12
 
 
@@ -79,12 +83,16 @@ def test_elements_differentiate_and_integrate_polynomials(order):
     mesh = RadialMesh(np.array([0.0, 0.4, 1.0]), order)
     radii = mesh.element_radii.ravel()
     assert worst(mesh.derivative_matrix() @ mesh.radii**order, order * radii ** (order - 1)) < 1e-13
-    assert mesh.element_weights.ravel() @ radii ** (2 * order - 1) == pytest.approx(1 / (2 * order), rel=1e-13)
+    assert mesh.element_weights.ravel() @ radii ** (2 * order - 1) == pytest.approx(
+        1 / (2 * order), rel=1e-13
+    )
 
 
 @pytest.mark.parametrize("normalization", ["4pi", "ortho", "schmidt", "unnorm"])
 @pytest.mark.parametrize("csphase", [1, -1])
 def test_normalizations_match_pyshtools(rng, normalization, csphase):
     standard = harmonics.to_real(random_series(rng, 12))
-    other = pyshtools.SHCoeffs.from_array(standard).convert(normalization=normalization, csphase=csphase)
+    other = pyshtools.SHCoeffs.from_array(standard).convert(
+        normalization=normalization, csphase=csphase
+    )
     assert worst(harmonics.to_4pi(other.coeffs, normalization, csphase == -1), standard) < 1e-13

@@ -16,7 +16,9 @@ COMMAND = [sys.executable, "-m", "gplspec"]
 
 def small_model(**changes):
     return {
-        "layers": [{"shape": {"file": "shape.sh", "units": "km", "normalization": "4pi"}, "density": 2000}],
+        "layers": [
+            {"shape": {"file": "shape.sh", "units": "km", "normalization": "4pi"}, "density": 2000}
+        ],
         "solver": {"lmax": 16},
         "sections": {},
         "plots": {"figures": []},

@@ -20,7 +20,9 @@ models:
 @pytest.fixture
 def saved(tmp_path):
     def save(content):
-        (tmp_path / "config.yaml").write_bytes(content if isinstance(content, bytes) else content.encode())
+        (tmp_path / "config.yaml").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
         return tmp_path / "config.yaml"
 
     return save
@@ -60,16 +62,27 @@ def test_habits_of_saving_give_the_same_config(saved, content):
         (CLEAN.replace("433", "benchmarks"), "clash"),
         ("!!python/object/apply:os.getcwd []", "could not determine a constructor"),
         ("models: &a {m: *a}", "anchor"),
-        *((CLEAN.replace("433", name), "letters, digits") for name in ("..", "../up", "a b", '"it\'s"', '"$(id)"', '"a\\n"', "'{model}'")),
+        *(
+            (CLEAN.replace("433", name), "letters, digits")
+            for name in ("..", "../up", "a b", '"it\'s"', '"$(id)"', '"a\\n"', "'{model}'")
+        ),
         (CLEAN + "    observables: {'../x': {potential: [1, 2, 3]}}\n", "letters, digits"),
     ],
 )
 def test_faults_name_the_line_and_the_mend(saved, content, message):
-    with pytest.raises(InputError, match=f"config.yaml.*{message}"):
+    with pytest.raises(InputError, match=f"(?s)config.yaml.*{message}"):
         Study(saved(content))
 
 
-@pytest.mark.parametrize("path", [ROOT / "config.yaml", *ROOT.glob("resources/[ps]*.yaml"), *ROOT.glob("resources/examples/*.yaml")], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        ROOT / "config.yaml",
+        *ROOT.glob("resources/[ps]*.yaml"),
+        *ROOT.glob("resources/examples/*.yaml"),
+    ],
+    ids=lambda path: path.stem,
+)
 def test_shipped_studies_are_valid(path):
     study = Study(path)
     assert all(study.figures(name) for name in study.config["models"])
@@ -88,7 +101,12 @@ def keys_of(rule):
 
 
 def test_every_key_is_documented():
-    documented = set(re.findall(r"\w+", " ".join(re.findall("`([^`]+)`", (ROOT / "docs" / "config.md").read_text("utf-8")))))
+    documented = set(
+        re.findall(
+            r"\w+",
+            " ".join(re.findall("`([^`]+)`", (ROOT / "docs" / "config.md").read_text("utf-8"))),
+        )
+    )
     for key, rule in keys_of(schema()):
         assert rule.get("description"), key
         assert key in documented, key

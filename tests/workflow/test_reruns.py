@@ -21,15 +21,26 @@ def of(model, *names):
     return {f"{model}/{name}" for name in names}
 
 
-FIGURES = of("a", *(f"figures/{name}.png" for name in ("topography", "perturbation_l_approx_0", "perturbation_summary", "kernel_far")))
-SOLVED = of("a", "forward", "products", "perturbation/l_approx_0", "kernels/far") | FIGURES | {"page"}
+FIGURES = of(
+    "a",
+    *(
+        f"figures/{name}.png"
+        for name in ("topography", "perturbation_l_approx_0", "perturbation_summary", "kernel_far")
+    ),
+)
+SOLVED = (
+    of("a", "forward", "products", "perturbation/l_approx_0", "kernels/far") | FIGURES | {"page"}
+)
 EVERYTHING = SOLVED | of("a", "shape", "density", "mapping")
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     """A finished study, run from a copy of the code that the tests may edit."""
-    folder, code = write_study(tmp_path_factory.mktemp("study"), {"a": MODEL}), tmp_path_factory.mktemp("code")
+    folder, code = (
+        write_study(tmp_path_factory.mktemp("study"), {"a": MODEL}),
+        tmp_path_factory.mktemp("code"),
+    )
     for name in ("gplspec", "workflow", "resources", "envs"):
         shutil.copytree(ROOT / name, code / name)
     shutil.copy(ROOT / "Snakefile", code)
@@ -69,12 +80,21 @@ def test_a_second_run_does_nothing(after, finished):
 
 
 def test_a_new_l_approx(after):
-    expected = of("a", "perturbation/l_approx_2", "figures/perturbation_l_approx_2.png", "figures/perturbation_summary.png")
-    assert after(lambda models: models["a"]["perturbation"]["l_approx"].append(2)) == expected | {"page"}
+    expected = of(
+        "a",
+        "perturbation/l_approx_2",
+        "figures/perturbation_l_approx_2.png",
+        "figures/perturbation_summary.png",
+    )
+    assert after(lambda models: models["a"]["perturbation"]["l_approx"].append(2)) == expected | {
+        "page"
+    }
 
 
 def test_a_new_observable(after):
-    planned = after(lambda models: models["a"]["observables"].update(pole={"potential": [0, 0, 5000]}))
+    planned = after(
+        lambda models: models["a"]["observables"].update(pole={"potential": [0, 0, 5000]})
+    )
     assert planned == of("a", "kernels/pole", "figures/kernel_pole.png") | {"page"}
 
 
@@ -84,16 +104,23 @@ def test_a_new_model(after):
 
 
 def test_a_new_density_keeps_the_shape_and_the_mapping(after):
-    assert after(lambda models: models["a"]["layers"][0].update(density=2100)) == SOLVED | {"a/density"}
+    assert after(lambda models: models["a"]["layers"][0].update(density=2100)) == SOLVED | {
+        "a/density"
+    }
 
 
 def test_a_new_sweep_shares_what_it_can(after):
     planned = after(lambda models: models["a"].update(sweep={"layers.0.density": [2000, 2100]}))
-    assert planned == of("a", "sweep/2100/density", "sweep/2100/forward", "sweep", "figures/sweep.png") | {"page"}
+    assert planned == of(
+        "a", "sweep/2100/density", "sweep/2100/forward", "sweep", "figures/sweep.png"
+    ) | {"page"}
 
 
 def test_plot_settings_and_plot_code_only_redraw(after):
-    assert after(lambda models: models["a"]["plots"].update(contour_interval=10)) == {"a/figures/topography.png", "page"}
+    assert after(lambda models: models["a"]["plots"].update(contour_interval=10)) == {
+        "a/figures/topography.png",
+        "page",
+    }
     assert after(figures={"dpi": 80}) == FIGURES | {"page"}
     assert after(append="gplspec/plots/style.py") == FIGURES | {"page"}
     assert after(append="resources/gplspec.mplstyle") == FIGURES | {"page"}

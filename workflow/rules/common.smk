@@ -11,6 +11,10 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
+# The user's files are not inputs: their checksums in the settings decide what reruns, whatever
+# their dates, and Snakemake would take braces in their names for wildcards.
+config["sources"] = study.sources
+
 MODELS = list(study.config["models"])
 ENVIRONMENT = "../../envs/gplspec.yaml"
 
@@ -24,12 +28,7 @@ wildcard_constraints:
 
 def settings_of(stage):
     """One plain dict, which Snakemake compares between runs and hashes for its cache."""
-    return lambda wildcards: study.task(stage, wildcards.model, wildcards.get("item")).settings
-
-
-def sources_of(stage):
-    """The user's files. Their checksums are in the settings, so their dates do not count."""
-    return lambda wildcards: ancient(study.task(stage, wildcards.model).sources)
+    return lambda wildcards: study.settings(stage, wildcards.model, wildcards.get("item"))
 
 
 def file_of(stage):
@@ -45,7 +44,12 @@ def solver_threads(wildcards):
 
 
 def memory(kind):
-    return lambda wildcards, input, attempt: memory_mb(kind, input, attempt)
+    def needed(wildcards, input, attempt):
+        reads_sources = kind in ("shape", "density", "inversion")
+        sources = study.source_files(kind, wildcards.model) if reads_sources else []
+        return memory_mb(kind, input, sources, attempt)
+
+    return needed
 
 
 def runtime(kind):

@@ -3,8 +3,6 @@
 
 rule ingest_shape:
     """Read the interfaces."""
-    input:
-        sources=sources_of("shape"),
     output:
         shape="results/{model}/shape.nc",
     log:
@@ -15,8 +13,8 @@ rule ingest_shape:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("ingest"),
-        runtime=runtime("ingest"),
+        mem_mb=memory("shape"),
+        runtime=runtime("shape"),
     params:
         settings=settings_of("shape"),
     script:
@@ -27,7 +25,6 @@ rule ingest_density:
     """Read the densities."""
     input:
         shape=file_of("shape"),
-        sources=sources_of("density"),
     output:
         density="results/{model}/density.nc",
     log:
@@ -38,8 +35,8 @@ rule ingest_density:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("ingest"),
-        runtime=runtime("ingest"),
+        mem_mb=memory("density"),
+        runtime=runtime("density"),
     params:
         settings=settings_of("density"),
     script:

@@ -49,7 +49,6 @@ rule inversion:
         mapping=file_of("mapping"),
         shape=file_of("shape"),
         density=file_of("density"),
-        sources=sources_of("inversion"),
     output:
         inversion="results/{model}/inversion.nc",
     log:

@@ -19,6 +19,8 @@ except ImportError:
 
 from gplspec.errors import ConvergenceError, InputError, RepairWarning, ResolutionWarning
 from gplspec.io.netcdf import write_stage
+from gplspec.io.source import checksum
+from gplspec.study.sources import sources_in
 
 
 class Job:
@@ -27,7 +29,7 @@ class Job:
     def __init__(self) -> None:
         snakemake = sys.modules["__main__"].snakemake  # put there before a script starts
         self.input, self.output = snakemake.input, snakemake.output
-        self.sources = list(snakemake.input.get("sources", []))
+        self.sources = snakemake.config["sources"]
         self._recorded = dict(snakemake.params.settings)
         self.settings = {key: value for key, value in self._recorded.items() if key != "code"}
         self._log, self._threads = Path(snakemake.log[0]), snakemake.threads
@@ -63,7 +65,10 @@ class Job:
 
     def write(self, dataset: Any, stage: str) -> None:
         """Write the output that has the stage's name."""
-        inputs = {_name_in_study(file): file for file in self.input}
+        # Named without the model's folder, so that the names hold for a cached copy too.
+        inputs = {str(Path(*Path(file).parts[2:])): checksum(file) for file in self.input}
+        for source in sources_in(self.settings):
+            inputs |= source["sha256"]
         dataset = dataset.assign_attrs(threads=self._threads, warnings=" ".join(self._warnings))
         write_stage(dataset, self.output[stage], stage, self._recorded, inputs)
 
@@ -71,9 +76,3 @@ class Job:
         print(f"warning: {self.output[0]}: {message}", file=sys.stderr)
         if issubclass(category, RepairWarning | ResolutionWarning):
             self._warnings.append(str(message))
-
-
-def _name_in_study(file: str) -> str:
-    """Return a name without the model's folder, so that it holds for a cached copy too."""
-    path = Path(file)
-    return path.name if path.is_absolute() else str(Path(*path.parts[2:]))
