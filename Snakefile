@@ -1,4 +1,4 @@
-"""A gplspec study: config.yaml in, results/ out. See docs/studies.md."""
+# A gplspec study: config.yaml in, results/ out. See docs/studies.md.
 
 from snakemake.utils import min_version
 

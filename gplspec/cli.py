@@ -191,12 +191,12 @@ def _inspect(options: argparse.Namespace) -> None:
         )
     )
     print(
-        f"volume    {shape.volume:.9g} m3 = {shape.volume / 1e9:.9g} km3, as a sphere of radius {size:.7g} m"
+        f"volume    {shape.volume:.9g} m3 = {shape.volume / 1e9:.9g} km3, "
+        f"as a sphere of radius {size:.7g} m"
     )
     print("centroid  {:.6g}, {:.6g}, {:.6g} m".format(*centroid))
-    print(
-        f"method    {discretize(Body([Layer(shape, 1.0)]), options.lmax, options.method).describe()}"
-    )
+    plan = discretize(Body([Layer(shape, 1.0)]), options.lmax, options.method)
+    print(f"method    {plan.describe()}")
 
 
 def _solve(options: argparse.Namespace) -> None:
@@ -228,7 +228,8 @@ def _solve(options: argparse.Namespace) -> None:
     print(f"mass      {body.mass:.9g} kg, GM {gplspec.G * body.mass:.9g} m3/s2")
     print(f"solve     {field.iterations} iterations, residual {field.residual:.1e}")
     print(
-        f"error     about {field.truncation_error:.0e} in potential, {field.acceleration_error:.0e} in acceleration"
+        f"error     about {field.truncation_error:.0e} in potential, "
+        f"{field.acceleration_error:.0e} in acceleration"
     )
     if options.stokes:
         gplspec.write_gravity(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import fixed_quad
@@ -41,7 +42,7 @@ def _green(degree: int, r: float, s: np.ndarray) -> np.ndarray:
 def _integral(function: Profile, degree: int, edges: Sequence[float], r: float) -> float:
     """Return −4πG / (2l + 1) ∫ function s² ds, splitting at r and in octaves beyond it."""
     cuts = np.unique(np.clip([0.0, *edges, *(r * 2.0 ** np.arange(20))], 0, edges[-1]))
-    pieces = zip(cuts[:-1], cuts[1:], strict=True)
+    pieces = pairwise(cuts)
     total = sum(
         fixed_quad(lambda s: function(s) * s**2, low, high, n=32)[0] for low, high in pieces
     )

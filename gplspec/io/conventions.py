@@ -15,7 +15,8 @@ DENSITIES = {"kg/m3": 1.0, "g/cm3": 1e3}
 _LENGTH_WORD = r"(k?m|cm|mm|(?:kilo|centi|milli)?met(?:er|re)s?)(?![a-z0-9/^])"
 _LENGTH_STATEMENTS = (
     rf"\b(?<!angular )units?\s*(?:[=:]|are|is)?\s*(?:in |of )?\"?{_LENGTH_WORD}",
-    rf"\b(?:absolute radius|radii|coordinates|vertices|all lengths)\b[^.\d]{{0,50}}?\bin {_LENGTH_WORD}",
+    r"\b(?:absolute radius|radii|coordinates|vertices|all lengths)\b"
+    rf"[^.\d]{{0,50}}?\bin {_LENGTH_WORD}",
     rf"\b(?:centroid|extent|coordinates|vertices)\s*[\[(]{_LENGTH_WORD}",
 )
 

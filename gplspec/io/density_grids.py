@@ -78,7 +78,8 @@ def read_tomography(
         )
         if kind == "velocity":
             north, east = netcdf_grid.horizontal_axes(array)
-            array = array / array.weighted(np.cos(np.radians(array[north]))).mean([north, east]) - 1
+            areas = array[north].copy(data=np.cos(np.radians(array[north].values)))
+            array = array / array.weighted(areas).mean([north, east]) - 1
         relative = array.copy(data=np.nan_to_num(array.values) / (100 if kind == "percent" else 1))
         grid = _spherical(relative, units, longitude, body.surface.mean_radius, 0.0)
         edges = np.array([0.0, *(layer.shape.mean_radius for layer in body.layers)])

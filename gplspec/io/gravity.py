@@ -88,7 +88,9 @@ def _stated(pattern: str, text: str) -> float | None:
         return None
 
 
-def _read_icgem(source: Source, text: str) -> tuple[HarmonicTable, float | None, float | None, str]:
+def _read_icgem(
+    source: Source, text: str
+) -> tuple[HarmonicTable, float | None, float | None, str | None]:
     head = text.split("end_of_head")[0].split("begin_of_head")[-1]
     # A time-variable row ends with its epoch.
     undated = re.sub(r"(?m)^(\s*gfct.*?)(?:[ \t]+\d{8}(?:\.\d+)?)+[ \t]*$", r"\1", text)
@@ -146,7 +148,7 @@ def write_stokes(real: np.ndarray, gm: float, radius: float, path: FilePath, for
     if one_of(format, "format", ("icgem", "shadr")) == "icgem":
         lines = [
             f"Written by gplspec {__version__}, in SI units, with G = {G} m3 kg-1 s-2.",
-            "Real 4-pi coefficients without the Condon-Shortley phase; longitude is east-positive.",
+            "Real 4-pi coefficients, no Condon-Shortley phase; longitude is east-positive.",
             "begin_of_head",
             "product_type            gravity_field",
             "modelname               gplspec",
@@ -162,7 +164,8 @@ def write_stokes(real: np.ndarray, gm: float, radius: float, path: FilePath, for
         text = "\n".join(lines) + "\n"
     else:
         zero = f"{0:23.16E}"
-        header = f"{radius / 1e3:23.16E},{gm / 1e9:23.16E},{zero},{lmax:5d},{lmax:5d},{1:5d},{zero},{zero}"
+        constants = f"{radius / 1e3:23.16E},{gm / 1e9:23.16E},{zero}"
+        header = f"{constants},{lmax:5d},{lmax:5d},{1:5d},{zero},{zero}"
         # The standard leaves out C00 = 1, and pads to records of 122 bytes.
         listed = rows[1:] if lmax and real[0, 0, 0] == 1 else rows
         records = (

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gplspec.errors import RepairWarning
+from gplspec.io.conventions import words
 from gplspec.io.table import Table
 
 _HIGHEST_DEGREE = 6000
+_COLUMNS = ("l", "n", "degree"), ("m", "order"), ("c", "clm", "cnm"), ("s", "slm", "snm")
 
 
 class HarmonicTable(NamedTuple):
@@ -29,9 +31,20 @@ def _is_harmonic(table: Table) -> np.ndarray:
     return whole & (np.abs(order) <= degree) & (table.widths >= 3) & (table.widths <= 7)
 
 
+def use_named_columns(table: Table) -> None:
+    """If a header names l, m, C and S in another order or among other columns, keep just those."""
+    named = [words(name)[:1] for name in table.names]
+    found = [
+        [k for k, name in enumerate(named) if name and name[0] in choices] for choices in _COLUMNS
+    ]
+    columns = [matches[0] for matches in found if matches]
+    if len(columns) == 4 and (columns != [0, 1, 2, 3] or len(named) == 5):
+        table.keep_columns(columns)
+
+
 def holds_harmonics(table: Table) -> bool:
     """Return whether most rows start with a degree and an order."""
-    return np.count_nonzero(_is_harmonic(table)) >= min(0.8 * len(table), max(len(table) - 2, 1))
+    return int(_is_harmonic(table).sum()) >= min(0.8 * len(table), max(len(table) - 2, 1))
 
 
 def read_harmonics(table: Table, may_have_header: bool = True) -> HarmonicTable:
@@ -88,8 +101,8 @@ def _values(table: Table, first: int, order: np.ndarray) -> np.ndarray:
         raise table.error("this row has more values than `l m C S`.", first + long.argmax())
     # In Willner's layout each error follows its value, which shows at order 0, where S vanishes.
     if width == 6 and not values[zonal, 2].any() and values[:, 2].any():
-        if values[zonal, 1].any() or (values[:, 2] < 0).any() or not values[:, 1::2].any():
-            values = values[:, [0, 2, 1, 3]]
+        interleaved = values[zonal, 1].any() or values[:, 2].min() < 0 or not values[:, 1::2].any()
+        values = values[:, [0, 2, 1, 3]] if interleaved else values
     if (stray := zonal & (np.abs(values[:, 1]) > 1e-9 * np.abs(values[:, 0]).max())).any():
         raise table.error(
             "S must be 0 at order 0. Are the columns `l m C S`?", first + stray.argmax()

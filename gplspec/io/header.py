@@ -7,31 +7,9 @@ from collections.abc import Callable, Sequence
 
 from gplspec.io.conventions import length_unit, words
 
-_COLUMN_WORDS = set(
-    [
-        "x",
-        "y",
-        "z",
-        "r",
-        "l",
-        "m",
-        "c",
-        "s",
-        "lat",
-        "latitude",
-        "colatitude",
-        "lon",
-        "long",
-        "longitude",
-        "radius",
-        "depth",
-        "degree",
-        "order",
-        "density",
-        "rho",
-        "vp",
-        "vs",
-    ]
+_COLUMN_WORDS = frozenset(
+    "x y z r l m c s lat latitude colatitude lon long longitude radius depth degree order "
+    "density rho vp vs".split()
 )
 _OTHER_UNITS = r"deg(rees?)?|°|rad(ians?)?|k?g\W*c?m\S*|k?m/s\S*|-|"
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gplspec.io.dialect import plain
 from gplspec.io.source import Source
 from gplspec.io.table import Table
 
@@ -44,7 +45,7 @@ def has_lines(text: str, word: str) -> bool:
 def keyword_table(source: Source, text: str, word: str) -> Table:
     """Return the rest of each line that starts with a keyword, keeping the line numbers."""
     flags = re.MULTILINE | re.IGNORECASE
-    kept = re.sub(rf"^(?!{_keyword(word)[1:]}).+", "", text, flags=flags)
+    kept = re.sub(rf"^(?!{_keyword(word)[1:]}).+", "", plain(text), flags=flags)
     table = Table(source, re.sub(_keyword(word), "", kept, flags=flags))
     if titles := [line for line in table.notes.split("\n") if re.match(r"\s*[-+.\d]", line)]:
         raise source.error(f"{titles[0].strip()[:60]!r} after {word!r} is not a row of numbers.")

@@ -81,7 +81,8 @@ def read_stage(path: FilePath, *stages: str) -> xr.Dataset:
         )
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{file} has format version {version}, from gplspec {dataset.attrs.get('gplspec_version')}, "
+            f"{file} has format version {version}, from gplspec "
+            f"{dataset.attrs.get('gplspec_version')}, "
             f"but this release reads up to version {FORMAT_VERSION}. Upgrade gplspec."
         )
     if stages and stage not in stages:

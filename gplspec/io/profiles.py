@@ -79,7 +79,10 @@ def _layout(table: Table) -> tuple[slice, list[int], bool, tuple]:
     for row in range(1, min(len(table) - 1, 3)):
         if _announces_deck(table, row):
             if table.row(row)[0] != len(table) - row - 1:
-                message = f"{table.row(row)[0]:g} rows are announced here, but {len(table) - row - 1} follow."
+                message = (
+                    f"{table.row(row)[0]:g} rows are announced here, "
+                    f"but {len(table) - row - 1} follow."
+                )
                 raise table.error(message, row)
             rows = slice(row + 1, None)
             return (
@@ -128,7 +131,7 @@ def _is_taup(table: Table) -> bool:
 
 
 def _layered(radii: np.ndarray, densities: np.ndarray) -> Body:
-    layers = []
+    layers: list[Layer] = []
     for rows in np.split(np.arange(len(radii)), np.flatnonzero(np.diff(radii) == 0) + 1):
         if radii[rows[-1]] > 0 and (len(rows) > 1 or not layers):
             uniform = np.ptp(densities[rows]) == 0

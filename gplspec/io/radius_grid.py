@@ -104,7 +104,8 @@ def grid_harmonics(grid: RadiusGrid, west_positive: bool, degree: int) -> np.nda
     if not np.isfinite(values).all():
         i, j = np.argwhere(~np.isfinite(values))[0]
         raise InputError(
-            f"there is no value at latitude {north[i]:g}°, longitude {grid.longitudes[keep][j]:g}°. Fill the gap."
+            f"there is no value at latitude {north[i]:g}°, "
+            f"longitude {grid.longitudes[keep][j]:g}°. Fill the gap."
         )
     for name, gaps in (
         ("latitude", np.diff([-180 - north[0], *north, 180 - north[-1]])),
@@ -116,7 +117,8 @@ def grid_harmonics(grid: RadiusGrid, west_positive: bool, degree: int) -> np.nda
             or (name == "longitude" and gaps.max() > 1.9 * np.median(gaps))
         ):
             raise InputError(
-                f"the grid does not cover the globe: it has a gap of {gaps.max():g}° in {name}. Angles must be in degrees."
+                f"the grid does not cover the globe: it has a gap of {gaps.max():g}° in {name}. "
+                "Angles must be in degrees."
             )
     fine = sphere_grid(degree + degree // 2)
     around = CubicSpline(

@@ -18,7 +18,12 @@ from gplspec.io.conventions import (
     settle,
     words,
 )
-from gplspec.io.harmonic_table import holds_harmonics, normalization_in, read_harmonics
+from gplspec.io.harmonic_table import (
+    holds_harmonics,
+    normalization_in,
+    read_harmonics,
+    use_named_columns,
+)
 from gplspec.io.mesh_text import RawMesh
 from gplspec.io.netcdf_grid import is_netcdf
 from gplspec.io.pds import table_and_label
@@ -139,8 +144,8 @@ def _read(source: Source, options: _Options) -> ShapeFile:
 
     source, text, label = table_and_label(source)
     if mesh := _keyword_mesh(source, text):
-        comments = re.findall(r"(?m)^\s*(?:#|comment\b).*", text[:100_000])
-        return _from_mesh(mesh, "\n".join([label.text, *comments]), options)
+        lines = re.findall(r"(?m)^\s*(?:#|comment\b).*", text[:100_000])
+        return _from_mesh(mesh, "\n".join([label.text, *lines]), options)
     table = Table(source, text)
     notes = f"{label.text}\n{table.notes}"
     if mesh := mesh_text.read_counted(table):
@@ -149,6 +154,7 @@ def _read(source: Source, options: _Options) -> ShapeFile:
         raise source.error(
             f"its label announces {label.rows} rows, but it has {len(table)}. Is it cut short?"
         )
+    use_named_columns(table)
     names = list(label.columns) if len(label.columns) == table.widths[-1] else table.names
     if holds_harmonics(table):
         return _from_harmonics(table, names, notes, options)
@@ -203,7 +209,8 @@ def _from_grid(grid: RadiusGrid, notes: str, options: _Options) -> ShapeFile:
     west = settle("longitude", options.longitude, stated, ("east", "west")) == "west"
     if options.reference_radius is None and np.nanmin(grid.values) <= 0:
         raise InputError(
-            "some values are not positive, so they are not radii. For relief or depth, give reference_radius."
+            "some values are not positive, so they are not radii. For relief or depth, "
+            "give reference_radius."
         )
     degree = _degree(min(len(grid.latitudes) - 1, len(grid.longitudes) // 2), options)
     return ShapeFile(

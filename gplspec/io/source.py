@@ -33,7 +33,7 @@ class Source:
     """A file's bytes, unzipped if need be, and its text with plain line ends."""
 
     def __init__(self, path: FilePath) -> None:
-        self.path = existing_file(path)
+        self.path, self.is_unicode = existing_file(path), True
         self._check_size(self.path.stat().st_size)
         try:
             self.data = self.path.read_bytes()
@@ -72,7 +72,8 @@ class Source:
     def _check_size(self, size: int) -> None:
         if size > MAX_FILE_BYTES:
             raise self.error(
-                f"it holds {size / 1e9:.1f} GB, over the limit of {MAX_FILE_BYTES / 1e9:g} GB. Use a coarser model."
+                f"it holds {size / 1e9:.1f} GB, over the limit of {MAX_FILE_BYTES / 1e9:g} GB. "
+                "Use a coarser model."
             )
         require_memory(_MEMORY_PER_BYTE * size, f"Reading {self.path}", "Use a coarser model.")
 
@@ -97,6 +98,7 @@ class Source:
         try:
             return self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
+            self.is_unicode = False
             # Digits are the same in every legacy code page, so only comments can suffer.
             return self.data.decode("cp1252", errors="replace")
 

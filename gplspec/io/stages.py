@@ -218,7 +218,8 @@ def _sampled(body: Body, index: int, discretization: Discretization) -> SampledD
     if np.mean(misfits) > 1e-3 * largest:
         message = (
             f"The density function of {region.name} is rough, and is stored only to "
-            f"{np.mean(misfits) / largest:.0e}. The stored field and Stokes coefficients are not affected."
+            f"{np.mean(misfits) / largest:.0e}. The stored field and Stokes coefficients are not "
+            "affected."
         )
         warnings.warn(message, ResolutionWarning, stacklevel=5)
     return SampledDensity(mapping, BallExpansion(mesh, np.array(coefficients)))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import re
 from array import array
@@ -10,16 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gplspec.io.dialect import COMMENT_STARTS, Dialect, plain
 from gplspec.io.header import column_names
 from gplspec.io.source import Source
 
-_COMMENT = re.compile(r"#|%|!|//")
-_WHOLE_LINE_COMMENT = ("#", "%", "!", "//", '"#', "*")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-_DIGIT_GROUP = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(?:[eEdD][-+]?\d+)?")
+_POINT_NUMBER = re.compile(r"\s*[-+]?\d+\.\d+\s*")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_NUMERIC_LINE = re.compile(r"""^[^\n]{0,40}?\d[\s"']*[,;|\s][\s"']*[-+.]?\d[^\n]*""", re.MULTILINE)
 
 
 class Table:
@@ -38,12 +35,15 @@ class Table:
     def __init__(self, source: Source, text: str | None = None, skip: str | None = None) -> None:
         """Parse `text`, by default the whole file, leaving out lines that match `skip`."""
         self.source, text = source, source.text if text is None else text
-        self._text = (text if text.isascii() else _DIGIT_GROUP.sub("", text)).split("\n")
-        self._separator = _separator(text[len(text) // 2 :][:20000] + "\n" + text[:20000])
+        self._text = plain(text).split("\n")
+        self._split = Dialect(self._text).split
+        self.names: list[str] = []
         self._commas: list[tuple[int, str]] = []
         self._read(re.compile(skip).fullmatch if skip else None)
-        self._check_decimal_commas()
         self._drop_titles()
+        self._check_decimal_commas()
+        if re.fullmatch(r"(?i)\s*(grand )?(totals?|sum|mean|average):?\s*", self.cells(-1)[0]):
+            raise self.error("this row sums up the others. Remove it, or start it with #.", -1)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -76,6 +76,12 @@ class Table:
             )
         return block
 
+    def keep_columns(self, columns: list[int]) -> None:
+        """Keep only these columns, in this order; they must be filled."""
+        self._values, self.names = self.block(columns).ravel(), [self.names[k] for k in columns]
+        self.widths = np.full(len(self), len(columns))
+        self._starts = np.arange(len(self)) * len(columns)
+
     def flattened(self) -> np.ndarray:
         """Return all cells in turn, which must be finite numbers."""
         for width in np.unique(self.widths):
@@ -94,30 +100,15 @@ class Table:
                 row,
             )
 
-    def error(self, message: str, row: int) -> Exception:
+    def error(self, message: str, row: int | np.integer) -> Exception:
         """Return an error that names a row's line."""
         return self.source.error(message, int(self.lines[row]))
-
-    def _split(self, line: str) -> list[str]:
-        separator = self._separator
-        if '"' in line:
-            line = line.strip() if separator else line.strip().replace("\t", " ")
-            cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True), [])
-        else:
-            if comment := _COMMENT.search(line):
-                line = line[: comment.start()]
-            if separator is None or separator not in line:
-                return line.split()
-            cells = line.split(separator)
-        while cells and not cells[-1].strip():
-            cells.pop()
-        return cells
 
     def _read(self, skipped: Callable | None) -> None:
         values, lines, widths, self._comments = array("d"), array("q"), array("q"), []
         for number, line in enumerate(self._text, 1):
             start = line.lstrip()
-            if start.startswith(_WHOLE_LINE_COMMENT) or (skipped and skipped(start.rstrip())):
+            if start.startswith(COMMENT_STARTS) or (skipped and skipped(start.rstrip())):
                 self._comments.append(number)
             elif cells := self._split(line):
                 try:
@@ -140,13 +131,18 @@ class Table:
             return math.nan
 
     def _check_decimal_commas(self) -> None:
-        if self._commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in self._commas):
-            line, cell = self._commas[0]
+        commas = [(line, cell) for line, cell in self._commas if line >= self.lines[0]]
+        mend = "Save the file with decimal points and without digit groups."
+        if commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas):
+            line, cell = commas[0]
             raise self.source.error(
-                f"the comma in {cell!r} could mark decimals or thousands. Save the file with "
-                "decimal points and without digit groups.",
-                line,
+                f"the comma in {cell!r} could mark decimals or thousands. {mend}", line
             )
+        for row in range(len(self) if commas else 0):
+            for cell in filter(_POINT_NUMBER.fullmatch, self.cells(row)):
+                raise self.error(
+                    f"{cell!r} has a point, but {commas[0][1]!r} has a comma. {mend}", row
+                )
 
     def _drop_titles(self) -> None:
         """Start at the first row that is all numbers, or much like the rows that follow."""
@@ -155,7 +151,7 @@ class Table:
         numbers = np.add.reduceat(~np.isnan(self._values), self._starts, dtype=int)
         usual = np.bincount(numbers[numbers > 0]).argmax()
         width = np.bincount(self.widths[numbers == usual]).argmax()
-        alike = (self.widths == width) & (numbers >= max(usual - 1, min(usual, 2)))
+        alike = (self.widths == width) & (numbers >= max(usual - 1, 1))
         first = int(np.argmax((numbers == self.widths) | alike))
         titles = sorted([*self._comments, *self.lines[:first]])
         self.notes = "\n".join(self._text[line - 1] for line in titles[:2000])
@@ -164,26 +160,3 @@ class Table:
             a[first:] for a in (self.lines, self.widths, self._starts)
         )
         self.names = column_names(above[-50:], range(width, self.widths.max() + 3), self._split)
-
-
-def _separator(sample: str) -> str | None:
-    """Return the character between cells, or None for white space."""
-    lines = [
-        line
-        for line in _NUMERIC_LINE.findall(sample)
-        if not line.lstrip().startswith(_WHOLE_LINE_COMMENT)
-    ]
-    lines = [re.sub(r'"[^"]*"', "0", _COMMENT.split(line)[0]) for line in lines]
-    for separator in ";|":
-        if sum(separator in line for line in lines) > len(lines) / 2:
-            return separator
-    # Between cells that white space already parts, a comma can only mark decimals.
-    parted = sum("," in line and not _has_decimal_commas(line) for line in lines)
-    return "," if parted > len(lines) / 2 else None
-
-
-def _has_decimal_commas(line: str) -> bool:
-    cells = line.split()
-    return len(cells) > 1 and all(
-        re.fullmatch(r"[^,]*|[-+]?\d+(,\d+)+\S*", cell) and cell.count(",") < 2 for cell in cells
-    )

@@ -128,7 +128,7 @@ class RadialMapping:
         mesh, radii = self.radius.mesh, np.empty_like(physical)
         interfaces = knots[mesh.order : -1 : mesh.order] * (1 + _ON_INTERFACE)
         pieces = np.count_nonzero(physical > interfaces, axis=0)
-        for piece in np.flatnonzero(np.bincount(pieces)):
+        for piece in np.flatnonzero(np.bincount(pieces)).tolist():
             chosen = np.flatnonzero(pieces == piece)
             nodal, target = knots[mesh.nodes_of(piece), chosen].T, physical[chosen]
             fraction = (target - nodal[:, 0]) / (nodal[:, -1] - nodal[:, 0])

@@ -121,9 +121,7 @@ def harmonic_moments(regions: tuple[Region, ...], center: np.ndarray, lmax: int)
             powers = _radial_moments(band, region.density, lmax, scale)
             for degree, (legendre, on_rings) in enumerate(zip(functions, powers, strict=True)):
                 orders = np.fft.rfft(on_rings)[:, : degree + 1]
-                moments[index_of(degree, np.arange(degree + 1), lmax)] += np.vecdot(
-                    legendre, orders, axis=0
-                )
+                moments[index_of(degree, np.arange(degree + 1), lmax)] += (legendre * orders).sum(0)
     if center.any():
         moments = translated_moments(moments, center / scale)
     return HarmonicMoments(scale, moments)

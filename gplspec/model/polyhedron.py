@@ -28,7 +28,7 @@ class Polyhedron(Shape):
 
     @property
     def _face_centers(self) -> np.ndarray:
-        return sum(self.vertices[corner] for corner in self.faces.T) / np.float64(3)
+        return self.vertices[self.faces.T].mean(axis=0)
 
     @property
     def _area_vectors(self) -> np.ndarray:

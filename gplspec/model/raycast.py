@@ -131,7 +131,7 @@ def _count_overhead(
     windings = np.zeros(len(points), np.int64)
     for face in faces:
         a, b, c = _corner(vertices, face[0]), _corner(vertices, face[1]), _corner(vertices, face[2])
-        index = np.searchsorted(keys, min(a[axis], b[axis], c[axis]))
+        index = int(np.searchsorted(keys, min(a[axis], b[axis], c[axis])))
         while index < len(keys) and keys[index] <= max(a[axis], b[axis], c[axis]):
             x, y, z = _corner(points, index)
             sign, height = _hit(

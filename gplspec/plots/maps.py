@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from gplspec.plots.style import colorbar, colors, length_scale, panels, with_units
 
 POTENTIAL = with_units("Potential", "m2 s-2")
+_VIEWS = {"25°N, 70°W": (25, -70), "25°S, 110°E": (-25, 110)}
 _MOST_POLYGONS = 300_000
 
 
@@ -70,7 +71,7 @@ def topography(
         **colors(height.values, diverging=True),
     )
     low, high = float(height.min()), float(height.max())
-    levels = MaxNLocator(7).tick_values(low, high)
+    levels: Any = MaxNLocator(7).tick_values(low, high)
     if contour_interval and (high - low) / contour_interval < 200:
         levels = (
             np.arange(np.floor(low / contour_interval), high / contour_interval + 1)
@@ -152,7 +153,8 @@ def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
     )
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    for axis, (north, east) in zip(axes, np.radians([(25, -70), (-25, 110)]), strict=True):
+    for axis, (where, angles) in zip(axes, _VIEWS.items(), strict=True):
+        north, east = np.radians(angles)
         right = np.array([-np.sin(east), np.cos(east), 0])
         toward = np.array(
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
@@ -166,13 +168,8 @@ def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
         )
         shades = np.asarray(scale.to_rgba(slope[seen]))[:, :3] * light[:, None]
         if len(seen) > _MOST_POLYGONS:
-            axis.scatter(
-                *(corners[seen].mean(axis=1) @ screen).T,
-                s=0.3,
-                c=shades,
-                linewidths=0,
-                rasterized=True,
-            )
+            x, y = (corners[seen].mean(axis=1) @ screen).T
+            axis.scatter(x, y, s=0.3, c=shades, linewidths=0, rasterized=True)
         else:
             axis.add_collection(
                 PolyCollection(
@@ -184,7 +181,6 @@ def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
                 )
             )
         axis.autoscale()
-        where = f"{abs(np.degrees(north)):.0f}°{'N' if north > 0 else 'S'}, {abs(np.degrees(east)):.0f}°{'E' if east > 0 else 'W'}"
         axis.set(aspect="equal", title=f"From {where}", xlabel=f"Across ({symbol})")
     axes[0].set_ylabel(f"Up ({symbol})")
     figure.set_figheight(1.65 + 3.2 * np.ptp(axes[0].get_ylim()) / np.ptp(axes[0].get_xlim()))

@@ -96,7 +96,7 @@ def section(section: xr.Dataset, **_: Any) -> Figure:
 
 def mapping(section: xr.Dataset, **_: Any) -> Figure:
     """The mapping ξ carries the concentric spheres of the reference body onto the physical body's
-    interfaces. Thin lines are spheres at equal steps of the referential radius, and their images."""
+    interfaces. Thin lines are equally spaced referential spheres, and their images."""
     figure, axes = panels(1, 2, 3.8, sharex=True, sharey=True)
     count, surface = int(section["region"].max()) + 1, float(section["interfaces"][-1])
     scale = {"cmap": colormaps["YlOrBr_r"], "vmin": -0.6 * count - 0.5, "vmax": 1.3 * count}

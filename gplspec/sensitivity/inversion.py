@@ -165,12 +165,12 @@ class InverseProblem:
             )
 
     def _warn_if_coarse(self, x: np.ndarray) -> None:
-        """Compare with a finer solve: an inversion would fit the solver's error as if it were signal."""
+        """Compare with a finer solve, because a fit takes the solver's error for signal."""
         stations = [each for each in self.data if isinstance(each, PointData)]
         if not stations:
             return
         body, coarse = self.body_at(x), self._field(self.body_at(x))
-        finer = self._settings | {"lmax": min(coarse.lmax * 4 // 3 + 4, MAX_DEGREE)}
+        finer: dict[str, Any] = self._settings | {"lmax": min(coarse.lmax * 4 // 3 + 4, MAX_DEGREE)}
         fine = Solver(body, **finer).solve(initial=coarse)
         errors = [
             (each._weights.terms(coarse) - each._weights.terms(fine)) / each.sigma
@@ -248,7 +248,7 @@ class Inversion:
         for basis, own in _by_basis(self._bases, np.arange(len(self.x))):
             region, values = regions[basis.index], basis.at(flat)
             if isinstance(basis, DensityBasis):
-                taken = np.any([inside[k] for k in region.within] or [False], axis=0)
+                taken = np.any([inside[k] for k in region.within], axis=0)
                 rows[:, own] = values * (inside[basis.index] & ~taken)[:, None]
             elif isinstance(region.shape, SmoothShape):
                 radii, directions = radii_and_directions(flat - region.shape.center)

@@ -56,7 +56,7 @@ class Jacobian(LinearOperator):
 
     def dense(self) -> np.ndarray:
         """Return the matrix, by whichever takes fewer solves: its columns or its rows."""
-        matrix, count = np.zeros(self.shape), np.count_nonzero(self._solved)
+        matrix, count = np.zeros(self.shape), int(self._solved.sum())
         matrix[~self._solved] = self._direct
         if count:
             self._field(), self._sheets

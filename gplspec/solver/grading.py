@@ -31,7 +31,7 @@ def uniform_edges(knots: np.ndarray, width: float) -> np.ndarray:
 
 
 def graded_edges(knots: np.ndarray, features: Sequence[Feature], growth: float) -> np.ndarray:
-    """Return edges that include the knots, and widen by `growth` times the distance to a feature."""
+    """Return edges through the knots, widening by `growth` times the distance to a feature."""
     edges = [knots[:1]]
     for inner, outer in pairwise(knots):
         radii = np.linspace(inner, outer, 2049)

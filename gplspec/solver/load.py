@@ -54,9 +54,10 @@ class RayQuadrature:
             for cell in self.cells(element, densities):
                 radius, stretch = self.along(self.knots, element, cell)
                 density = densities[cell.region]
-                if callable(density):
-                    density = sample(density, self.points(radius, cell))
-                masses.append((cell, density * cell.weights * stretch * radius**2))
+                values = (
+                    sample(density, self.points(radius, cell)) if callable(density) else density
+                )
+                masses.append((cell, values * cell.weights * stretch * radius**2))
             self.add(load, element, masses)
         return load
 
@@ -66,7 +67,7 @@ class RayQuadrature:
         like: Sequence[Density],
         functions: Callable[[np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """Return ∫ ζ f dV for functions (..., 3) → (..., k), on the points that `load(like)` uses."""
+        """Return ∫ ζ f dV for functions (..., 3) → (..., k), on the points of `load(like)`."""
         mesh, total = self.discretization.mesh, np.zeros(1)
         for element in range(mesh.element_count):
             nodal = self.grid.synthesize(zeta[mesh.nodes_of(element)]) * self.grid.weights
@@ -138,7 +139,7 @@ class RayQuadrature:
                 nodal[:, cell.rays] += basis[:, 0].T @ mass
             else:
                 # A ray that enters twice within one element appears twice.
-                np.add.at(nodal.T, cell.rays, np.einsum("qrp,qr->rp", basis, mass))
+                np.add.at(nodal.T, np.asarray(cell.rays), np.einsum("qrp,qr->rp", basis, mass))
         load[mesh.nodes_of(element)] -= FOUR_PI_G * self.grid.project(
             nodal, self.discretization.lmax
         )

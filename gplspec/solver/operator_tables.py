@@ -52,7 +52,7 @@ class Geometry(NamedTuple):
 
 
 def _ring_blocks(grid: SphereGrid) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ring in each lane, and whether it is real; the block at the pole is the short one."""
+    """Return the ring in each lane, and whether it is real: the polar block is padded."""
     pairs = grid.rings // 2
     rings = (pairs - 1 - np.arange(-(-pairs // LANES) * LANES)).reshape(-1, LANES)
     return np.maximum(rings, 0), rings >= 0

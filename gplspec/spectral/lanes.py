@@ -13,9 +13,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+# An intrinsic's first argument is numba's own, and is left out in a call.
+intrinsic: Any = extending.intrinsic
 
 LANES = 16
 _REAL, _IMAGINARY = list(range(LANES)), list(range(LANES, 2 * LANES))

@@ -17,13 +17,15 @@ from threadpoolctl import ThreadpoolController
 
 from gplspec.errors import integer
 
-compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_njit: Any = numba.njit
+
+compiled = _njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 """Decorator for a kernel: compiled once, cached on disk, and free of the interpreter's lock."""
 
-compiled_bare = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
+compiled_bare = _njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
 """The same for a kernel that allocates nothing. Not counting references to slices doubles speed."""
 
-inlined = numba.njit(inline="always", fastmath=True, error_model="numpy")
+inlined = _njit(inline="always", fastmath=True, error_model="numpy")
 
 _chosen: ContextVar[int | None] = ContextVar("threads", default=None)
 

@@ -1,4 +1,4 @@
-"""The paper's benchmarks, and the true error against lmax. Each fails if it misses its tolerance."""
+"""The paper's benchmarks, and the true error against lmax. Each must meet its tolerance."""
 
 from __future__ import annotations
 
@@ -183,7 +183,7 @@ def reduced_form() -> xr.Dataset:
 
 
 def convergence(shape: Shape) -> xr.Dataset:
-    """The true error of a uniform body's surface potential against lmax, by the boundary integral."""
+    """The error of a uniform body's surface potential against lmax, by the boundary integral."""
     if not isinstance(shape, SmoothShape):
         raise InputError("paper.model must have a harmonic shape or an ellipsoid for its surface.")
     points, exact = surface_potential(shape, 1860.0, spread_directions(24), rings=200)

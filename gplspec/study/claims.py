@@ -51,7 +51,10 @@ def model_facts(name: str, datasets: Datasets) -> Iterator[tuple[str, str]]:
     )
     yield (
         "Estimated error",
-        f"potential {float(forward['truncation_error']):.0e}, acceleration {float(forward['acceleration_error']):.0e}",
+        (
+            f"potential {float(forward['truncation_error']):.0e}, "
+            f"acceleration {float(forward['acceleration_error']):.0e}"
+        ),
     )
     if (inversion := datasets.get(f"{name}/inversion")) is not None:
         first, last = inversion["chi_squared"].values[[0, -1]] / inversion.sizes["datum"]
@@ -61,7 +64,10 @@ def model_facts(name: str, datasets: Datasets) -> Iterator[tuple[str, str]]:
         )
         yield (
             "What the data fix",
-            f"{float(inversion['resolved']):.1f} of {inversion.sizes['unknown']} unknowns; the prior sets the rest",
+            (
+                f"{float(inversion['resolved']):.1f} of {inversion.sizes['unknown']} unknowns; "
+                "the prior sets the rest"
+            ),
         )
     for key, dataset in datasets.items():
         if key.startswith(f"{name}/") and dataset.attrs.get("warnings"):
@@ -94,7 +100,10 @@ def claims(name: str, datasets: Datasets) -> Iterator[tuple[str, str, str]]:
             )
             cost = "a tenth of the exact solve" if degree == 0 else "like the exact solve"
             steps = int(dataset["base_iterations"] + dataset["zeta_iterations"])
-            found = f"{dataset.attrs['seconds'] / dataset.attrs['exact_seconds']:.1f} times its time; {steps} iterations against {int(dataset['exact_iterations'])}"
+            found = (
+                f"{dataset.attrs['seconds'] / dataset.attrs['exact_seconds']:.1f} times its "
+                f"time; {steps} iterations against {int(dataset['exact_iterations'])}"
+            )
             yield f"Perturbation from degree {degree}: cost", cost, found
     for key, dataset in datasets.items():
         if key.startswith(f"{name}/kernels/"):
@@ -113,7 +122,7 @@ def claims(name: str, datasets: Datasets) -> Iterator[tuple[str, str, str]]:
 
 
 def _variation(kernels: xr.Dataset) -> str:
-    near = np.abs(kernels["referential_radius"] / kernels["interfaces"][-1] - 0.9) < 0.005
+    near = abs(kernels["referential_radius"] / kernels["interfaces"][-1] - 0.9) < 0.005
     ring = kernels["referential_density_kernel"].values[near.values]
     if not ring.size:
         return "the section misses the body"

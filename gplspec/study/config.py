@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -13,7 +14,7 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError, validators
 
 from gplspec.bundle import bundle_root
-from gplspec.errors import InputError, suggestion
+from gplspec.errors import InputError, RepairWarning, suggestion
 from gplspec.io.source import FilePath, Source
 
 _FLOAT = re.compile(r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?$")
@@ -82,6 +83,11 @@ def read_config(path: FilePath) -> dict[str, Any]:
     source = Source(path)
     text = re.sub(r"[ \t]+$", "", source.text.replace("\u00a0", " "), flags=re.MULTILINE)
     text = re.sub(r"(?<=[^\s])[ ]*\t[ \t]*", " ", text)
+    if not (source.is_unicode or re.sub("#.*", "", text).isascii()):
+        message = (
+            f"{source.path} is not UTF-8, and is read as Windows-1252. Check its labels and paths."
+        )
+        warnings.warn(message, RepairWarning, stacklevel=2)
     try:
         config = yaml.load(text, _Loader)
     except yaml.YAMLError as error:

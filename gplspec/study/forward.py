@@ -23,7 +23,7 @@ from gplspec.spectral.grid import sphere_grid
 
 
 def mapping_stage(shape_file: FilePath, settings: Mapping[str, Any]) -> xr.Dataset:
-    """Return the radial mesh and the mapping, from which F and a follow exactly, with J to look at."""
+    """Return the mesh and the mapping, from which F and a follow exactly, with J to look at."""
     discretization = discretize(body_from(read_stage(shape_file, "shape"), None), **settings)
     dataset, grid = xr.Dataset(attrs={"method": discretization.describe()}), sphere_grid(35)
     put(dataset, "solver", discretization)
@@ -61,5 +61,5 @@ def forward_stage(
 
 
 def load_kernels() -> None:
-    """Solve a tiny problem, so that compiling and loading the kernels is not timed with a real one."""
+    """Solve a tiny problem, so that loading the kernels is not timed with a real one."""
     solve(Body([Layer(Shape.ellipsoid(1.0, 1.0, 0.99), 1.0)]), 8)

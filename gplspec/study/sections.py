@@ -26,7 +26,7 @@ class Plane(NamedTuple):
 
 
 def plane_through(body: Body, normal: Any, offset: float = 0.0, margin: float = 1.3) -> Plane:
-    """Return the plane at `offset` m from the centre, seen from the side that `normal` points to."""
+    """Return the plane at `offset` m from the centre, seen from the side of `normal`."""
     toward = np.asarray(normal, float)
     if not toward.any():
         raise InputError("The normal of a section cannot be zero.")

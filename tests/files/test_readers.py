@@ -123,6 +123,28 @@ def test_points_with_names_and_quotes(saved):
     assert read_points(saved("points.csv", text)).tolist() == [[1.5, 2, 3], [4, 5, 6]]
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y,z\n#DIV/0!,2,3\n4,5,6\n", "line 2: in column 1"),
+        ("x\ty\tz\tid\n1\t2\t3\t7\n4\t\t6\t8\n", "line 3: in column 2, a number is missing"),
+        ("x;y;z\n1.000;2,5;3\n4;5;6\n", "line 2: '1.000' has a point"),
+        ("name,x,y,z\nA,1,2,3\nB,1,2,3\nTotal,2,4,6\n", "line 4: this row sums up"),
+        ("east,north,up\n1,2,3\n", "header that names"),
+        ("Distances: km\n1,2,3\n", "--units"),
+    ],
+)
+def test_points_that_could_be_misread_are_refused(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_points(saved("points.csv", text))
+
+
+def test_named_columns_in_any_order_with_a_row_of_units(saved):
+    rows = lines([(s, c, m, l) for l, m, c, s in samples.coefficient_rows(samples.REAL)])
+    text = "S,C,order,degree\nkm,km,-,-\n" + rows.replace(" ", ",")
+    same_shape(gplspec.read_shape(saved("shape.csv", text), normalization="4pi"), SMOOTH)
+
+
 def test_binary_meshes(tmp_path):
     for kind in ("ply", "stl"):
         trimesh.Trimesh(VERTICES, FACES).export(tmp_path / f"mesh.{kind}")
@@ -161,7 +183,10 @@ def test_a_label_states_the_conventions(saved):
         f'OBJECT = COLUMN\n NAME = "{name}"\n UNIT = "{unit}"\nEND_OBJECT = COLUMN\n'
         for name, unit in (("LATITUDE", "DEGREE"), ("LONGITUDE", "DEGREE"), ("RADIUS", "KILOMETER"))
     )
-    label = f'PDS_VERSION_ID = PDS3\n^TABLE = "SHAPE.TAB"\nROWS = {len(rows)}\nDESCRIPTION = "In west longitude."\n{columns}END\n'
+    label = (
+        f'PDS_VERSION_ID = PDS3\n^TABLE = "SHAPE.TAB"\nROWS = {len(rows)}\nDESCRIPTION = "In '
+        f'west longitude."\n{columns}END\n'
+    )
     for path in (
         saved("shape.tab", lines(rows)),
         saved("SHAPE.LBL", label),

@@ -28,7 +28,10 @@ def test_slurm_gives_the_numbers_of_a_local_run(tmp_path):
     models = {"a": small_model(plots={"figures": ["topography", "surface_potential"]})}
     local, cluster = (write_study(tmp_path / name, models) for name in ("local", "cluster"))
     run(local)
-    options = "--profile slurm --slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2"
+    options = (
+        "--profile slurm --slurm-status-command squeue --slurm-no-account "
+        "--slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2"
+    )
     output = run(
         cluster,
         *options.split(),

@@ -1,4 +1,4 @@
-"""The paper's benchmarks. One that misses its tolerance fails the workflow."""
+# The paper's benchmarks. One that misses its tolerance fails the workflow.
 
 
 rule paper_benchmark:

@@ -1,4 +1,4 @@
-"""The study, and how rules ask it for their inputs, settings and resources."""
+# The study, and how rules ask it for their inputs, settings and resources.
 
 from gplspec.errors import InputError
 from gplspec.plots.figures import caption

@@ -1,4 +1,4 @@
-"""Figures, and the page that gathers them."""
+# Figures, and the page that gathers them.
 
 
 rule figure:
@@ -6,7 +6,12 @@ rule figure:
     input:
         datasets=figure_inputs,
     output:
-        figure=report("results/{owner}/figures/{item}.{suffix}", caption="../report/figure.rst", category="{owner}", labels={"figure": "{item}", "format": "{suffix}"}),
+        figure=report(
+            "results/{owner}/figures/{item}.{suffix}",
+            caption="../report/figure.rst",
+            category="{owner}",
+            labels={"figure": "{item}", "format": "{suffix}"},
+        ),
     log:
         "results/logs/{owner}/figures/{item}.{suffix}.log",
     group:

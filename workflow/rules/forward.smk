@@ -1,4 +1,4 @@
-"""From the sources to the solved field."""
+# From the sources to the solved field.
 
 
 rule ingest_shape:

@@ -1,8 +1,7 @@
-"""Clear the lock that a killed run left behind, so that running again is all it takes.
-
-Each run signs in while it holds the lock. The lock is stale only if every run that signed in is
-known to be dead, which can be told on this host alone.
-"""
+# Clear the lock that a killed run left behind, so that running again is all it takes.
+#
+# Each run signs in while it holds the lock. The lock is stale only if every run that signed in is
+# known to be dead, which can be told on this host alone.
 
 import os
 import shutil

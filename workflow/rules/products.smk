@@ -1,4 +1,4 @@
-"""What users take away from a solved field."""
+# What users take away from a solved field.
 
 
 rule products:

@@ -1,4 +1,4 @@
-"""Perturbations, kernels and inversion."""
+# Perturbations, kernels and inversion.
 
 
 rule perturbation:

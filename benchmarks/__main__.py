@@ -1,0 +1,39 @@
+"""Run the benchmarks that are named, or all of them."""
+
+import platform
+import sys
+import warnings
+
+import gplspec
+from benchmarks import peers, solver
+from gplspec.errors import one_of
+from gplspec.spectral.threads import thread_count
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        solver.headline,
+        solver.start_up,
+        solver.threads,
+        solver.scaling,
+        solver.many_solves,
+        solver.evaluation,
+        solver.error_against_time,
+        peers.polyhedral,
+        peers.large_mesh,
+        peers.from_shape,
+        peers.mesh_accuracy,
+    )
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", gplspec.ResolutionWarning)
+    print(f"gplspec {gplspec.__version__} on {platform.machine()}, {thread_count()} cores")
+    for name in sys.argv[1:] or BENCHMARKS:
+        benchmark = BENCHMARKS[one_of(name, "A benchmark", BENCHMARKS)]
+        print(f"\n{name}: {benchmark.__doc__}")
+        try:
+            for line in benchmark():
+                print(f"  {line}", flush=True)
+        except gplspec.InputError as error:
+            print(f"  skipped, for want of data in the folder that GPLSPEC_DATA names: {error}")
