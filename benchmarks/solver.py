@@ -52,16 +52,14 @@ def headline() -> Iterator[str]:
 def threads() -> Iterator[str]:
     """One thread against two, at lmax 200."""
     times, busy = [], []
-    for _ in range(5):
+    for _ in range(7):
         start = time.process_time()
         one = seconds(lambda: gplspec.solve(phobos(), 200, threads=1))
         busy.append((time.process_time() - start) / one)
         times.append((one, seconds(lambda: gplspec.solve(phobos(), 200, threads=2))))
-    one, two = np.median(times, axis=0)
-    yield (
-        f"{one:.2f} s and {two:.2f} s: {one / two:.2f} times as fast; "
-        f"threads=1 keeps {max(busy):.2f} cores busy"
-    )
+    for name, (one, two) in (("median", np.median(times, axis=0)), ("best", np.min(times, axis=0))):
+        yield f"{name} of seven: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast"
+    yield f"threads=1 keeps {max(busy):.2f} cores busy"
 
 
 def scaling() -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gplspec.solver.vectors import aligned_copy, aligned_zeros
+from gplspec.solver.vectors import aligned_zeros, by_chunks
 from gplspec.spectral.threads import compiled, in_parallel
 
 LinearMap = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -20,15 +20,15 @@ class ConjugateGradients:
         self, operator: LinearMap, preconditioner: LinearMap, shape: tuple[int, ...], dtype: type
     ) -> None:
         self.dtype, self._operator, self._preconditioner = dtype, operator, preconditioner
-        self._direction, self._image, self._work = (aligned_zeros(shape, dtype) for _ in range(3))
+        self._vectors = [aligned_zeros(shape, dtype) for _ in range(5)]
         self._curvature = math.inf
 
     def improve(
         self, x: np.ndarray, residual: np.ndarray, goal: float, most: int, show: Callable
     ) -> int:
         """Add to `x` what brings its residual down to `goal`; return the iterations taken."""
-        r, correction = aligned_copy(residual, self.dtype), aligned_zeros(x.shape, self.dtype)
-        z, p, image = self._work, self._direction, self._image
+        r, z, p, image, correction = self._vectors
+        by_chunks(np.copyto, r, residual)
         size, iterations = math.inf, 0
         while iterations < most and size > goal:
             self._preconditioner(r, z)
@@ -41,7 +41,8 @@ class ConjugateGradients:
             size = math.sqrt(sum(in_parallel(_advance, step, p, image, correction, r)))
             iterations += 1
             show(size)
-        x += correction
+        by_chunks(np.add, x, correction, x)
+        by_chunks(lambda part: part.fill(0), correction)
         return iterations
 
 

@@ -29,6 +29,7 @@ class PoissonOperator:
         self._discretization = discretization
         ball = discretization.ball_radius / discretization.body_radius
         self._dirichlet_to_neumann = np.tile(layout_of(discretization.lmax).degrees + 1, 2) * ball
+        self._geometry = lane_geometry(discretization)
         self._tables: dict[type, tuple] = {}
         self._lock, self._local = threading.Lock(), threading.local()
 
@@ -43,7 +44,7 @@ class PoissonOperator:
             if dtype not in self._tables:
                 grid = self._discretization.grid
                 plan = fourier_plan(grid.ring_length, dtype)
-                geometry = lane_geometry(self._discretization, plan, dtype)
+                geometry = self._geometry.in_precision(dtype)
                 self._tables[dtype] = legendre_tables(grid, dtype), geometry, plan
             return self._tables[dtype]
 

@@ -19,6 +19,7 @@ from gplspec.spectral.lanes import (
     load,
     load_lane,
     load_real,
+    prefetch,
     store,
     times_i,
     zeros,
@@ -72,6 +73,7 @@ def _synthesize(
                 # A constant has no gradient, and the mean of ζ would dominate the round-off.
                 even -= load_lane(x, (0, first_node, 0, 0)) * load_real(table, (0, 0, 0))
             for chunk in range(tables.first_chunk[m], tables.first_chunk[m + 1]):
+                _fetch_ahead(table, x, chunk + 4, first_node, node, len(rows))
                 left = (lmax - m) // 2 + 1 - LANES * (chunk - tables.first_chunk[m])
                 for lane in range(min(LANES, left)):
                     a = load_lane(x, (chunk, first_node + node, 0, lane))
@@ -80,6 +82,9 @@ def _synthesize(
                     even_slope += a * load_real(table, (chunk, lane, LANES))
                     odd += b * load_real(table, (chunk, lane, 2 * LANES))
                     odd_slope += b * load_real(table, (chunk, lane, 3 * LANES))
+            for component in range(3):
+                prefetch(rows, (node, component, m + 1, 0))
+                prefetch(rows, (node, component, size - m - 1, 0))
             north, south, minus_m = even + odd, even - odd, size - m if m else 0
             _pack(rows, node, 0, m, minus_m, north, south)
             _pack(rows, node, 1, m, minus_m, odd_slope + even_slope, odd_slope - even_slope)
@@ -88,6 +93,17 @@ def _synthesize(
         for component in range(3):
             for m in range(orders, size + 1 - orders):
                 store(rows, (node, component, m, 0), zeros(x))
+
+
+@inlined
+def _fetch_ahead(
+    table: np.ndarray, x: np.ndarray, chunk: int, first_node: int, node: int, nodes: int
+) -> None:
+    """Ask for one node's share of a later chunk, so that memory works while we compute."""
+    for parity in range(2):
+        prefetch(x, (chunk, first_node + node, parity, 0))
+        for row in range(node, LANES, nodes):
+            prefetch(table, (chunk, row, 2 * LANES * parity))
 
 
 @inlined
@@ -150,6 +166,9 @@ def _project(
         # A second transform with the same sign has left order m at −m.
         plus, minus, half = scrambled[scrambled[-m]], scrambled[scrambled[m]], 1.0 if m else 0.5
         for node in range(len(rows)):
+            for component in range(3):
+                prefetch(rows, (node, component, scrambled[scrambled[-m - 1]], 0))
+                prefetch(rows, (node, component, scrambled[scrambled[m + 1]], 0))
             north, south = _unpack(rows, node, 0, plus, minus)
             north_slope, south_slope = _unpack(rows, node, 1, plus, minus)
             north_east, south_east = _unpack(rows, node, 2, plus, minus)
@@ -161,6 +180,7 @@ def _project(
             store(scratch, (4 * node + 3, 0), half * (north_slope + south_slope))
         for chunk in range(tables.first_chunk[m], tables.first_chunk[m + 1]):
             for node in range(len(rows)):
+                _fetch_ahead(table, out, chunk + 2, first_node, node, len(rows))
                 even = even_slope = odd = odd_slope = zeros(out)
                 for ring in range(tables.ring_counts[block]):
                     at = 4 * node

@@ -9,7 +9,7 @@ import numpy as np
 
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.vectors import aligned_copy, aligned_zeros, layout_of
-from gplspec.spectral.fourier import FourierPlan
+from gplspec.spectral.fourier import fourier_plan
 from gplspec.spectral.grid import SphereGrid
 from gplspec.spectral.lanes import LANES
 from gplspec.spectral.legendre import coupling, next_order
@@ -49,6 +49,11 @@ class Geometry(NamedTuple):
     derivatives: np.ndarray
     radial_weights: np.ndarray
     ring_weights: np.ndarray
+
+    def in_precision(self, dtype: type) -> Geometry:
+        """Return an aligned copy."""
+        floats = {name: array for name, array in self._asdict().items() if name != "first_knot"}
+        return self._replace(**{name: aligned_copy(a, dtype) for name, a in floats.items()})
 
 
 def _ring_blocks(grid: SphereGrid) -> tuple[np.ndarray, np.ndarray]:
@@ -100,11 +105,11 @@ def _fill_tables(
                             by_ring[lane, at + ring] = by_degree[ring, at + lane] = scale * value
 
 
-def lane_geometry(discretization: Discretization, plan: FourierPlan, dtype: type) -> Geometry:
+def lane_geometry(discretization: Discretization) -> Geometry:
     """Arrange the mapping by ring blocks, with the longitudes in the transform's order."""
     mesh, grid, unit = discretization.mesh, discretization.grid, discretization.body_radius
     radius, (rings, real) = discretization.mapping.radius, _ring_blocks(grid)
-    sines = np.sin(grid.colatitudes)
+    sines, plan = np.sin(grid.colatitudes), fourier_plan(grid.ring_length, np.float64)
     slopes = grid.slopes(radius.coefficients) * np.repeat(sines, grid.ring_length)
     maps = np.concatenate([grid.synthesize(radius.coefficients)[:, None], slopes], axis=1) / unit
     maps = maps.reshape(len(maps), 3, grid.rings, -1)[..., np.argsort(plan.scrambled)]
@@ -115,10 +120,10 @@ def lane_geometry(discretization: Discretization, plan: FourierPlan, dtype: type
         blends.append(np.stack([basis, unit * basis @ radius.mesh.derivative(piece)], axis=-1))
     weights = grid.ring_weights[rings] * real
     return Geometry(
-        aligned_copy(knots, dtype),
+        np.ascontiguousarray(knots),
         discretization.pieces * radius.mesh.order,
-        np.array(blends, dtype),
-        np.array([unit * mesh.derivative(e) for e in range(mesh.element_count)], dtype),
-        (mesh.element_weights / unit).astype(dtype),
-        np.stack([weights, weights / sines[rings] ** 2], axis=1).astype(dtype),
+        np.array(blends),
+        np.array([unit * mesh.derivative(e) for e in range(mesh.element_count)]),
+        mesh.element_weights / unit,
+        np.stack([weights, weights / sines[rings] ** 2], axis=1),
     )

@@ -20,7 +20,14 @@ from gplspec.solver.conjugate_gradients import ConjugateGradients
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.operator import PoissonOperator
 from gplspec.solver.preconditioner import SphericalOperator
-from gplspec.solver.vectors import aligned_copy, aligned_zeros, to_coefficients, to_vector
+from gplspec.solver.vectors import (
+    aligned_copy,
+    aligned_zeros,
+    by_chunks,
+    norm,
+    to_coefficients,
+    to_vector,
+)
 
 MAX_ITERATIONS = 1000
 # The most that one correction in single precision is asked to gain.
@@ -62,12 +69,11 @@ class PoissonSystem:
             raise InputError(f"tolerance must be below 1, such as 1e-12; got {tolerance}.")
         integer(max_iterations, "max_iterations", 1)
         f = to_vector(load)
-        f /= self.discretization.body_radius
-        size = float(np.linalg.norm(f.ravel()))
+        size = norm(f) / self.discretization.body_radius
         if size == 0:
             return Solution(np.zeros_like(load), 0, 0.0)
         # Scaled so, the squares of the smallest residuals stay within single precision.
-        f /= size
+        f /= size * self.discretization.body_radius
         x = aligned_zeros(f.shape, float) if initial is None else to_vector(initial / size)
         r = aligned_copy(f, float)
         residual = 1.0 if initial is None else self._renew(r, f, x)
@@ -105,7 +111,8 @@ class PoissonSystem:
 
     def _renew(self, r: np.ndarray, f: np.ndarray, x: np.ndarray) -> float:
         """Set r to f − A x, and return its norm."""
-        return float(np.linalg.norm(np.subtract(f, self._operator.apply(x, r), out=r).ravel()))
+        by_chunks(np.subtract, f, self._operator.apply(x, r), r)
+        return norm(r)
 
 
 def _failure(residual: float, tolerance: float, iterations: int, most: int) -> str:

@@ -7,14 +7,15 @@ Places past lmax hold zero. The Euclidean product of two vectors is that of thei
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gplspec.spectral.harmonics import coefficient_count, index_of, lmax_of
 from gplspec.spectral.lanes import LANES
-from gplspec.spectral.threads import compiled
+from gplspec.spectral.threads import compiled, in_parallel
 
 
 class Layout(NamedTuple):
@@ -53,6 +54,18 @@ def aligned_copy(array: np.ndarray, dtype: type) -> np.ndarray:
     copy = aligned_zeros(array.shape, dtype)
     copy[...] = array
     return copy
+
+
+def by_chunks(function: Callable[..., Any], *vectors: np.ndarray) -> list[Any]:
+    """Call a numpy function on each thread's share of some vectors, and return the results."""
+    return in_parallel(
+        lambda share, shares: function(*(np.array_split(v, shares)[share] for v in vectors))
+    )
+
+
+def norm(vector: np.ndarray) -> float:
+    """Return the Euclidean norm."""
+    return math.sqrt(sum(by_chunks(np.vdot, vector, vector)))
 
 
 def to_vector(coefficients: np.ndarray) -> np.ndarray:

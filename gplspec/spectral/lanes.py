@@ -95,6 +95,21 @@ def load_lane(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring the 32 numbers from that index on into cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        start = builder.bitcast(_address(context, builder, signature, arguments, 1), byte)
+        for line in range(0, 2 * LANES * array.dtype.bitwidth // 8, 64):
+            builder.call(fetch, [builder.gep(start, [word(line)]), word(0), word(2), word(1)])
+
+    return types.void(array, index), generate
+
+
+@intrinsic
 def zeros(_: Any, array: Any) -> Any:
     """Return zeros in the precision of an array."""
     kind = LanesType(array.dtype)
