@@ -1,0 +1,52 @@
+"""The docs run and are complete, and the layout is as they say."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import gplspec
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FOLDERS = ["spectral", "model", "solver", "sensitivity", "exact", "io", "study", "plots"]
+FORBIDDEN = {"exact": {"solver", "sensitivity"}, "plots": {"solver", "sensitivity", "study"}}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/library.md"])
+def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    names = {}
+    exec(compile("\n".join(blocks), page, "exec"), names)
+    assert names["field"].residual <= 1e-12
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8"))
+    ):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text("utf-8"))
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_is_documented():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/library.md").read_text("utf-8")))
+    for name in gplspec.__all__:
+        assert name in listed
+        assert getattr(gplspec, name).__doc__
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_imports_only_those_above_it(folder):
+    barred = set(FOLDERS[FOLDERS.index(folder) + 1 :]) | FORBIDDEN.get(folder, set())
+    for file in (ROOT / "gplspec" / folder).glob("*.py"):
+        nodes = ast.walk(ast.parse(file.read_text("utf-8")))
+        for module in (node.module for node in nodes if isinstance(node, ast.ImportFrom)):
+            assert not module.startswith(("snakemake", *(f"gplspec.{name}" for name in barred))), (
+                file
+            )
