@@ -20,7 +20,7 @@ class ConjugateGradients:
         self, operator: LinearMap, preconditioner: LinearMap, shape: tuple[int, ...], dtype: type
     ) -> None:
         self.dtype, self._operator, self._preconditioner = dtype, operator, preconditioner
-        self._vectors = [aligned_zeros(shape, dtype) for _ in range(5)]
+        self._vectors = aligned_zeros((5, *shape), dtype)  # one block, which gets huge pages
         self._curvature = math.inf
 
     def improve(

@@ -66,10 +66,10 @@ def _ring_blocks(grid: SphereGrid) -> tuple[np.ndarray, np.ndarray]:
 def legendre_tables(grid: SphereGrid, dtype: type) -> LegendreTables:
     """Tabulate the Legendre functions in one precision."""
     (rings, real), first_chunk = _ring_blocks(grid), layout_of(grid.lmax).first_chunk
-    shape = len(rings), first_chunk[-1], LANES, 4 * LANES
+    by_ring, by_degree = aligned_zeros((2, len(rings), first_chunk[-1], LANES, 4 * LANES), dtype)
     tables = LegendreTables(
-        aligned_zeros(shape, dtype),
-        aligned_zeros(shape, dtype),
+        by_ring,
+        by_degree,
         first_chunk,
         real.sum(axis=1),
         np.zeros(len(rings), int),

@@ -21,7 +21,6 @@ from gplspec.solver.discretization import Discretization
 from gplspec.solver.operator import PoissonOperator
 from gplspec.solver.preconditioner import SphericalOperator
 from gplspec.solver.vectors import (
-    aligned_copy,
     aligned_zeros,
     by_chunks,
     norm,
@@ -74,8 +73,11 @@ class PoissonSystem:
             return Solution(np.zeros_like(load), 0, 0.0)
         # Scaled so, the squares of the smallest residuals stay within single precision.
         f /= size * self.discretization.body_radius
-        x = aligned_zeros(f.shape, float) if initial is None else to_vector(initial / size)
-        r = aligned_copy(f, float)
+        x, r = aligned_zeros((2, *f.shape), float)
+        if initial is None:
+            r[:] = f
+        else:
+            x[:] = to_vector(initial / size)
         residual = 1.0 if initial is None else self._renew(r, f, x)
         iterations, search = 0, None
         with _progress(tolerance) as show:
