@@ -89,7 +89,7 @@ def section(section: xr.Dataset, **_: Any) -> Figure:
                     .replace("(", "")
                     .replace(")", "")
                 )
-                axis.text(0.03, 0.03, note, transform=axis.transAxes, backgroundcolor="w")
+                axis.text(0.05, 0.06, note, transform=axis.transAxes, backgroundcolor="w")
         colorbar(image, pair, with_units(name, units), shrink=0.9)
     return figure
 
