@@ -6,6 +6,7 @@ min_version("9.10")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/study_outputs.smk"
 include: "workflow/rules/locks.smk"
 include: "workflow/rules/forward.smk"
 include: "workflow/rules/products.smk"

@@ -30,6 +30,7 @@ def solve_memory(lmax: int, nodes: int, iterative: bool) -> float:
     return (
         (10 if iterative else 7) * vector
         + 4000 * lmax**2
+        + 40 * nodes**2
         + iterative * 12 * (lmax + 32) ** 2 * lmax
     )
 

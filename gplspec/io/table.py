@@ -12,6 +12,7 @@ import numpy as np
 from gplspec.io.dialect import COMMENT_STARTS, Dialect, plain
 from gplspec.io.header import column_names
 from gplspec.io.source import Source
+from gplspec.progress import progress
 
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+(?:[eEdD][-+]?\d+)?")
@@ -106,7 +107,7 @@ class Table:
 
     def _read(self, skipped: Callable | None) -> None:
         values, lines, widths, self._comments = array("d"), array("q"), array("q"), []
-        for number, line in enumerate(self._text, 1):
+        for number, line in enumerate(progress(self._text, "reading"), 1):
             start = line.lstrip()
             if start.startswith(COMMENT_STARTS) or (skipped and skipped(start.rstrip())):
                 self._comments.append(number)

@@ -14,6 +14,7 @@ from gplspec.sensitivity.change import Change, change_of
 from gplspec.sensitivity.displacement import VectorDisplacement, mapping_load
 from gplspec.solver.field import Field, Setup
 from gplspec.solver.potential import Potential
+from gplspec.solver.solve import warn_if_coarse
 from gplspec.solver.system import Solution
 from gplspec.spectral.threads import using_threads
 
@@ -52,6 +53,7 @@ def perturb(
         setup = Setup(change.discretization, other_body, field._setup.threads)
     result = Field(other_body, setup, total, tolerance)
     result._first_order = True
+    warn_if_coarse(result)
     return result
 
 

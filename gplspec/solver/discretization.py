@@ -115,36 +115,34 @@ def discretize(
     """Choose the mapping and the mesh; `solve` explains the arguments."""
     lmax = integer(lmax, "lmax", 0, MAX_DEGREE)
     one_of(method, "method", METHODS)
-    if body._given_mapping is None:
-        reliefs = [_relief(layer.shape, body._center, lmax) for layer in body.layers]
-        smooth = all(relief.can_conform for relief in reliefs) and not body.inclusions
-        conforming = method == "conforming" or (method == "auto" and smooth)
-        if conforming:
-            interior = RadialMapping.through(body._center, _surfaces(body, reliefs, body._center))
-        else:
-            interior = _smoothed(body, reliefs, lmax)
-        omitted = max(relief.omitted for relief in reliefs) if conforming else 0.0
-    else:
-        given = body._given_mapping
-        interior = RadialMapping(
-            given.center, given.radius.resampled(given.radius.mesh, min(lmax, given.radius.lmax))
-        )
-        conforming = method != "nonconforming"
-        omitted = max(_omitted(surface, lmax) for surface in given.surfaces[1:])
+    interior, conforming, omitted = _interior_mapping(body, lmax, method)
     mapping = interior.closed(_ball_radius(body, interior, conforming, lmax, ball_radius))
     mapping.require_invertible(lmax)
     if order is None:
         order = _default_order(mapping, lmax) if conforming else 8
     order = integer(order, "order", 2, 24)
     if elements is None:
-        edges = graded_edges(
-            mapping.edges, _features(body, mapping, conforming, lmax), 1.5 if order <= 8 else 1.0
-        )
+        # A higher order goes with a higher accuracy, which needs a gentler grading too.
+        growth = 1.5 if order <= 8 else 1.0
+        edges = graded_edges(mapping.edges, _features(body, mapping, conforming, lmax), growth)
     else:
-        edges = uniform_edges(
-            mapping.edges, mapping.edges[-2] / integer(elements, "elements", 1, 1000)
-        )
+        width = mapping.edges[-2] / integer(elements, "elements", 1, 1000)
+        edges = uniform_edges(mapping.edges, width)
     return Discretization(mapping, RadialMesh(edges, order), lmax, conforming, omitted)
+
+
+def _interior_mapping(body: Body, lmax: int, method: str) -> tuple[RadialMapping, bool, float]:
+    """Return the mapping within the body, whether it conforms, and the relief that it omits."""
+    if given := body._given_mapping:
+        radius = given.radius.resampled(given.radius.mesh, min(lmax, given.radius.lmax))
+        omitted = max(_omitted(surface, lmax) for surface in given.surfaces[1:])
+        return RadialMapping(given.center, radius), method != "nonconforming", omitted
+    reliefs = [_relief(layer.shape, body._center, lmax) for layer in body.layers]
+    smooth = all(relief.can_conform for relief in reliefs) and not body.inclusions
+    if method == "nonconforming" or (method == "auto" and not smooth):
+        return _smoothed(body, reliefs, lmax), False, 0.0
+    mapping = RadialMapping.through(body._center, _surfaces(body, reliefs, body._center))
+    return mapping, True, max(relief.omitted for relief in reliefs)
 
 
 def interface_surfaces(body: Body, center: np.ndarray, lmax: int) -> tuple[np.ndarray, float]:

@@ -18,6 +18,7 @@ from gplspec.errors import InputError, ResolutionWarning
 from gplspec.model.body import Body
 from gplspec.model.densities import Density, sample
 from gplspec.model.regions import ray_segments, region_volume
+from gplspec.progress import progress
 from gplspec.solver.discretization import Discretization
 from gplspec.spectral.harmonics import coefficient_count
 from gplspec.spectral.radial import gauss_rule
@@ -49,7 +50,7 @@ class RayQuadrature:
     def load(self, densities: Sequence[Density]) -> np.ndarray:
         """Return f for physical densities, one for each region."""
         load = self.empty()
-        for element in range(self.discretization.mesh.element_count):
+        for element in progress(range(self.discretization.mesh.element_count), "integrating mass"):
             masses = []
             for cell in self.cells(element, densities):
                 radius, stretch = self.along(self.knots, element, cell)

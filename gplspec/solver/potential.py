@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from gplspec.model.mapping import RadialMapping, physical_gradient, physical_hessian
+from gplspec.progress import progress
 from gplspec.spectral.coordinates import length, spread_directions
 from gplspec.spectral.expansion import BallExpansion
 from gplspec.spectral.exterior import ExteriorExpansion
@@ -29,7 +30,8 @@ class Potential:
     def at(self, points: np.ndarray, derivatives: int = 0) -> np.ndarray:
         """Return φ, its gradient or its Hessian at points (n, 3)."""
         result = np.empty((len(points), *(3,) * derivatives))
-        for start in range(0, len(points), _CHUNK):
+        starts = range(0, len(points), _CHUNK)
+        for start in progress(starts, "evaluating") if len(starts) > 1 else starts:
             chunk, out = points[start : start + _CHUNK], result[start : start + _CHUNK]
             outside = length(chunk - self.mapping.center) >= self.exterior.radius
             if outside.any():

@@ -6,16 +6,13 @@ which is nearly twice as fast, for as long as that makes progress.
 
 from __future__ import annotations
 
-import math
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from gplspec.errors import ConvergenceError, InputError, integer, positive
 from gplspec.limits import require_memory, solve_memory
+from gplspec.progress import residual_progress
 from gplspec.solver.conjugate_gradients import ConjugateGradients
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.operator import PoissonOperator
@@ -80,16 +77,15 @@ class PoissonSystem:
             x[:] = to_vector(initial / size)
         residual = 1.0 if initial is None else self._renew(r, f, x)
         iterations, search = 0, None
-        with _progress(tolerance) as show:
+        with residual_progress(tolerance) as show:
             while not residual <= tolerance:
                 single = not self._is_direct and (search is None or search.dtype is np.float32)
                 if self._is_direct:
                     x += self._spherical.solve(r, r)
                 else:
                     search = search or self._search(f, np.float32)
-                    goal = (
-                        max(0.8 * tolerance, _SINGLE_GAIN * residual) if single else tolerance / 10
-                    )
+                    goal = max(0.8 * tolerance, _SINGLE_GAIN * residual)
+                    goal = goal if single else tolerance / 10
                     iterations += search.improve(x, r, goal, max_iterations - iterations, show)
                 before, residual = residual, self._renew(r, f, x)
                 stalled = not residual <= max(0.5 * before, tolerance)
@@ -126,21 +122,3 @@ def _failure(residual: float, tolerance: float, iterations: int, most: int) -> s
         f"The residual is {residual:.2e} after {iterations} iterations, above the tolerance of "
         f"{tolerance:.2e}. {mend}"
     )
-
-
-@contextmanager
-def _progress(tolerance: float) -> Iterator[Callable[[float], None]]:
-    """Show the digits gained, on a terminal, once a solve has taken a second."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield lambda residual: None
-        return
-    from tqdm import tqdm
-
-    layout = "solving {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-    with tqdm(total=-math.log10(tolerance), delay=1, leave=False, bar_format=layout) as bar:
-
-        def show(residual: float) -> None:
-            bar.set_postfix_str(f"residual {residual:.1e}", refresh=False)
-            bar.update(max(0.0, -math.log10(max(residual, tolerance)) - bar.n))
-
-        yield show

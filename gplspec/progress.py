@@ -1,0 +1,42 @@
+"""Progress bars, shown on a terminal once a task has taken a second."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+
+
+def _bar(task: str, **keywords: Any) -> Any:
+    if sys.stderr is None or not sys.stderr.isatty():
+        return None
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
+    return tqdm(desc=task, delay=1, leave=False, bar_format=layout, **keywords)
+
+
+def progress(items: Iterable[Item], task: str) -> Iterable[Item]:
+    """Return the items, showing how many have been taken."""
+    bar = _bar(task, iterable=items)
+    return items if bar is None else bar
+
+
+@contextmanager
+def residual_progress(tolerance: float) -> Iterator[Callable[[float], None]]:
+    """Yield a function that shows the digits that an iteration has gained."""
+    bar = _bar("solving", total=-math.log10(tolerance))
+    if bar is None:
+        yield lambda residual: None
+        return
+
+    def show(residual: float) -> None:
+        bar.set_postfix_str(f"residual {residual:.1e}", refresh=False)
+        bar.update(max(0.0, -math.log10(max(residual, tolerance)) - bar.n))
+
+    with bar:
+        yield show

@@ -1,0 +1,71 @@
+# Which figures and files a study makes, and what its figures and its page need.
+
+from gplspec.plots.figures import caption
+
+
+def figure_files(suffix):
+    return [
+        f"results/{owner}/figures/{name}.{suffix}"
+        for owner in [*MODELS, "benchmarks"]
+        for name in study.figures(owner)
+    ]
+
+
+def everything_else(wildcards):
+    """What the page does not need."""
+    files = [f"results/{model}/gravity.gfc" for model in MODELS]
+    files += [
+        f"results/{model}/sections/{name}.nc"
+        for model in MODELS
+        for name in study.models[model]["sections"]
+    ]
+    return files + (figure_files("pdf") if study.config["figures"]["pdf"] else [])
+
+
+def figure_inputs(wildcards):
+    return [f"results/{file}" for file in study.figures(wildcards.owner)[wildcards.item].files]
+
+
+def figure_settings(wildcards):
+    figure = study.figures(wildcards.owner)[wildcards.item]
+    kind = figure.kind
+    plots = study.models[wildcards.owner]["plots"] if kind == "topography" else {}
+    about = study.config["paper"]["model"] if kind == "convergence" else wildcards.owner
+    return {
+        "kind": kind,
+        "caption": caption(kind),
+        "title": f"{study.label(about)}: {figure.title()}",
+        "options": {key: value for key, value in plots.items() if key != "figures"},
+        "dpi": study.config["figures"]["dpi"],
+        "code": fingerprint("plots"),
+    }
+
+
+def page_inputs(wildcards):
+    """The stage files whose numbers or warnings the page shows."""
+    stages = ("shape", "density", "forward")
+    files = [f"{model}/{stage}.nc" for model in MODELS for stage in stages]
+    for owner in [*MODELS, "benchmarks"]:
+        files += [file for figure in study.figures(owner).values() for file in figure.files]
+    return [f"results/{file}" for file in dict.fromkeys(files)]
+
+
+def page_settings(wildcards):
+    chapters = [
+        {
+            "name": owner,
+            "label": study.label(owner),
+            "figures": [
+                {
+                    "name": figure.title()[0].upper() + figure.title()[1:],
+                    "caption": caption(figure.kind),
+                    "file": f"results/{owner}/figures/{name}.png",
+                }
+                for name, figure in study.figures(owner).items()
+            ],
+        }
+        for owner in [*MODELS, *(["benchmarks"] if "paper" in study.config else [])]
+    ]
+    paper = study.config.get("paper", {}).get("model")
+    title = study.config["title"]
+    return {"title": title, "chapters": chapters, "paper": paper, "code": fingerprint("page")}
