@@ -212,10 +212,7 @@ def _solve(options: argparse.Namespace) -> None:
     )
     if options.density is None:
         body = body.with_mass(options.mass, gm=options.gm)
-    elif options.density < 30:
-        warnings.warn(
-            f"--density is in kg/m3, and {options.density:g} is lighter than foam.", stacklevel=1
-        )
+    _warn_of_unit_slips(options, body)
     field = gplspec.solve(
         body,
         options.lmax,
@@ -240,6 +237,20 @@ def _solve(options: argparse.Namespace) -> None:
             gplspec.surface_gravity(field, rotation_period=options.rotation_period), options.surface
         )
     print(f"wrote     {', '.join(filter(None, [options.output, options.stokes, options.surface]))}")
+
+
+def _warn_of_unit_slips(options: argparse.Namespace, body: Any) -> None:
+    density, radius = body.mass / body.volume, body.surface.equivalent_radius
+    for slipped, message in (
+        (not 30 < density < 3e4, f"The density comes to {density:.3g} kg/m3."),
+        ((options.rotation_period or 1e9) < 100, "--rotation-period is under 100 s."),
+        (
+            (options.stokes_radius or radius) < radius / 20,
+            "--stokes-radius is deep inside the body.",
+        ),
+    ):
+        if slipped:
+            warnings.warn(f"{message} Options are in kg, m and s.", stacklevel=1)
 
 
 def _evaluate(options: argparse.Namespace) -> None:

@@ -12,10 +12,10 @@ from gplspec.errors import InputError, RepairWarning, suggestion
 LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 DENSITIES = {"kg/m3": 1.0, "g/cm3": 1e3}
 
-_LENGTH_WORD = r"(k?m|cm|mm|(?:kilo|centi|milli)?met(?:er|re)s?)(?![a-z0-9/^])"
+_LENGTH_WORD = r"(k?m|cm|mm|(?:kilo|centi|milli)?met(?:er|re)s?)(?![a-z0-9/^]| cubed| per)"
 _LENGTH_STATEMENTS = (
     rf"\b(?<!angular )units?\s*(?:[=:]|are|is)?\s*(?:in |of )?\"?{_LENGTH_WORD}",
-    r"\b(?:absolute radius|radii|coordinates|vertices|all lengths)\b"
+    r"\b(?:(?<!reference )(?<!mean )radius|radii|coordinates|vertices|positions|lengths|values)\b"
     rf"[^.\d]{{0,50}}?\bin {_LENGTH_WORD}",
     rf"\b(?:centroid|extent|coordinates|vertices)\s*[\[(]{_LENGTH_WORD}",
 )
@@ -30,6 +30,8 @@ def length_unit(word: Any) -> str | None:
 
 def density_unit(text: Any) -> str | None:
     """Return the unit of density that some text names."""
+    if "10" in str(text):  # a factor, such as 10^3 kg/m3
+        return None
     letters = re.sub(r"[^a-z]|per", "", str(text).lower())
     return "kg/m3" if "kgm" in letters else "g/cm3" if re.search("gc[mc]", letters) else None
 
@@ -73,13 +75,22 @@ def longitude_in_text(text: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+def longitude_in_name(name: str) -> str | None:
+    """Return the direction in a longitude's name, such as "lon_W" or "east longitude"."""
+    for direction in ("west", "east"):
+        if {direction, direction[0], f"{direction[0]}lon"} & set(words(name)):
+            return direction
+    return None
+
+
 def settle(option: str, given: str | None, stated: str | None, choices: Sequence[str]) -> str:
     """Return the user's word or the file's, and ask for the option by name if there is neither."""
     if given is None and stated is None:
         listed = ", ".join(map(repr, choices))
+        flag = "" if "_" in option else f" (--{option} on the command line)"
         raise InputError(
-            f"the file does not state its {option.replace('_', ' ')}. Give {option} "
-            f"(--{option.replace('_', '-')} on the command line) as one of {listed}."
+            f"the file does not state its {option.replace('_', ' ')}. Give {option}{flag} "
+            f"as one of {listed}."
         )
     if given is not None and given not in choices:
         raise InputError(f"{option} cannot be {given!r}. {suggestion(given, choices)}")

@@ -81,6 +81,11 @@ def read_tomography(
             areas = array[north].copy(data=np.cos(np.radians(array[north].values)))
             array = array / array.weighted(areas).mean([north, east]) - 1
         relative = array.copy(data=np.nan_to_num(array.values) / (100 if kind == "percent" else 1))
+        if (largest := float(abs(relative).max())) > 1:
+            raise InputError(
+                f"an anomaly reaches {largest:.0%}. Check anomaly_units, and that missing values "
+                "are marked."
+            )
         grid = _spherical(relative, units, longitude, body.surface.mean_radius, 0.0)
         edges = np.array([0.0, *(layer.shape.mean_radius for layer in body.layers)])
         middles = (edges[1:] + edges[:-1]) / 2
@@ -98,7 +103,7 @@ def read_tomography(
 def _anomaly_units(array: xr.DataArray) -> str | None:
     text = " ".join(map(str, array.attrs.values())).lower()
     units = str(array.attrs.get("units", "")).strip().lower()
-    if re.fullmatch(r"k?m[ ./]*s(-1|\^-1)?", units):
+    if re.fullmatch(r"k?m[ ./]*s(ec)?(-1|\^-1)?", units):
         return "velocity"
     return (
         "percent"
@@ -132,11 +137,12 @@ def _spherical(
     direction = settle(
         "longitude", longitude, netcdf_grid.longitude_direction(array[east]), ("east", "west")
     )
-    axes = {
-        vertical: radii,
-        north: array[north].values,
-        east: array[east].values * (1 if direction == "east" else -1),
-    }
+    turned = array[east].values.astype(float) * (1 if direction == "east" else -1) % 360
+    turned, once = np.unique(turned, return_index=True)
+    # Start after the widest gap, so that a region across the date line stays in one piece.
+    start = turned[np.diff(turned, prepend=turned[-1] - 360).argmax()]
+    axes = {vertical: radii, north: array[north].values, east: (turned - start) % 360 + start}
+    array = array.isel({east: once})
     array = array.assign_coords(axes).transpose(*axes).sortby(list(axes))
     radii, latitudes, longitudes = (array[axis].values.astype(float) for axis in axes)
     return SphericalGrid(radii, latitudes, longitudes, array.values, outside)

@@ -58,12 +58,24 @@ def read_gravity(
                 raise InputError(f"its label announces {label.rows} rows, but it has {len(rows)}.")
             table, notes = read_harmonics(rows), f"{label.text}\n{rows.notes}"
             stated = normalization_in(notes, table.header)
-            radius, mass_parameter = (
-                _from_header(table.header, units) if len(table.header) > 1 else _from_label(notes)
-            )
+            try:
+                radius, mass_parameter = _from_header(table.header, units) or _from_label(notes)
+            except InputError:
+                if reference_radius is None or gm is None:
+                    raise
+                radius = mass_parameter = None
             if len(table.header) == 8 and table.header[3] > table.coefficients.shape[-1] - 1:
                 raise InputError(
                     f"it ends before the degree {table.header[3]:g} of its header. Is it cut short?"
+                )
+        for name, given, own in (
+            ("reference_radius", reference_radius, radius),
+            ("gm", gm, mass_parameter),
+        ):
+            if given and own and not math.isclose(given, own, rel_tol=1e-6):
+                raise InputError(
+                    f"its coefficients are for {name} {own:g}, not {given:g}. Leave {name} out; "
+                    "the result's change_ref rescales them."
                 )
         radius, mass_parameter = reference_radius or radius, gm or mass_parameter
         if radius is None or mass_parameter is None:
@@ -104,15 +116,17 @@ def _read_icgem(
     return table, radius, gm, "unnorm" if re.search(r"(?m)^\s*norm\W+unnorm", head) else "4pi"
 
 
-def _from_header(header: np.ndarray, units: str | None) -> tuple[float, float]:
-    # No body's radius in km is as large as the second test allows: such a header is in metres.
+def _from_header(header: np.ndarray, units: str | None) -> tuple[float, float] | None:
+    if len(header) < 2:
+        return None
+    # SHADR is in km, but some are written in m: no planet's radius is 1e5 km.
     unit = metres(units, None if len(header) != 8 or units else "km" if header[0] < 1e5 else "m")
     radius, gm = float(header[0] * unit), float(header[1] * unit**3)
     density = gm / (G * 4 / 3 * math.pi * radius**3) if radius > 0 else 0.0
     if not 1 < density < 1e6:
         raise InputError(
             f"its header gives a radius of {radius:g} m and GM of {gm:g} m³/s², which cannot be. "
-            "It must start with the radius and then GM."
+            "Give reference_radius and gm, if it does not start with those two."
         )
     return radius, gm
 

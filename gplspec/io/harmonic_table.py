@@ -44,6 +44,10 @@ def use_named_columns(table: Table) -> None:
 
 def holds_harmonics(table: Table) -> bool:
     """Return whether most rows start with a degree and an order."""
+    # Whole degrees of longitude and latitude can look like those, but they fill a rectangle.
+    first, second = (np.unique(table.column(k)) for k in (0, 1))
+    if min(len(first), len(second)) > 3 and len(table) > 0.9 * len(first) * len(second):
+        return False
     return int(_is_harmonic(table).sum()) >= min(0.8 * len(table), max(len(table) - 2, 1))
 
 

@@ -122,6 +122,13 @@ def read_counted(table: Table) -> RawMesh | None:
 
 
 def _plates(table: Table, points: int, first_face: int, count: int) -> RawMesh:
+    if len(table) == first_face + 2 * count and (table.widths[first_face::2] == 1).all():
+        # DAMIT's convexinv gives each polygon's number of corners on a line of its own.
+        rows = slice(first_face + 1, None, 2)
+        corners = _corners(table, rows, 0, table.widths[rows]) - 1
+        _check_range(table, rows, corners, table.widths[rows], points, 1)
+        vertices = table.block(range(3), slice(1, points + 1))
+        return RawMesh("DAMIT polygons", vertices, fan(corners, table.widths[rows]))
     if len(table) != first_face + count:
         raise table.error(
             f"{points} vertices and {count} faces are announced, which makes {first_face + count} "

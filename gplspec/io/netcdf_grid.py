@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gplspec.errors import InputError, suggestion
-from gplspec.io.conventions import find_column, longitude_in_text
+from gplspec.io.conventions import find_column, longitude_in_name, longitude_in_text
 from gplspec.io.source import Source
 
 if TYPE_CHECKING:
@@ -34,6 +37,13 @@ def open_variable(source: Source, name: str | None, dimensions: int) -> xr.DataA
     array = dataset[name or fitting[0]]
     if bare := [str(axis) for axis in array.dims if axis not in array.coords]:
         raise source.error(f"the dimension {bare[0]!r} has no coordinate values.")
+    for key in ("missing_value", "_FillValue"):
+        # xarray passes over a marker that is stored as text.
+        with suppress(ValueError, TypeError):
+            marker = float(array.encoding.get(key, array.attrs.get(key)))
+            array = array.copy(
+                data=np.where(np.isclose(array.values, marker), np.nan, array.values)
+            )
     return array
 
 
@@ -57,6 +67,10 @@ def horizontal_axes(array: xr.DataArray) -> tuple[str, str]:
         find_axis(array, "latitude", "lat", "north"),
         find_axis(array, "longitude", "lon", "east", "west"),
     )
+    if north is None and east is None and {"x", "y"} <= set(array.dims):
+        # GMT's names for a grid that was not declared to be geographic.
+        spans_globe = 150 < np.ptp(array["y"].values) <= 180 < np.ptp(array["x"].values) <= 360
+        north, east = ("y", "x") if spans_globe else (None, None)
     if north is None or east is None:
         raise InputError(
             f"the dimensions {array.dims} do not include latitude and longitude. Rename them."
@@ -69,4 +83,5 @@ def longitude_direction(axis: xr.DataArray) -> str | None:
     units = str(axis.attrs.get("units", "")).lower()
     if units in ("degree_e", "degrees_e", "degreee", "degreese"):
         return "east"
-    return longitude_in_text(" . ".join(map(str, [axis.name, *axis.attrs.values()])))
+    described = " . ".join(map(str, axis.attrs.values()))
+    return longitude_in_name(str(axis.name)) or longitude_in_text(described)

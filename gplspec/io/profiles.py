@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gplspec.errors import InputError, positive
@@ -44,71 +46,85 @@ def read_profile(
     source = Source(path)
     with naming(source.path):
         table = Table(source, skip=_DISCONTINUITY_NAME)
-        rows, columns, by_depth, stated = _layout(table)
-        level, density = table.block(columns, rows).T
-        numbers = np.arange(len(table))[rows]
-        level, density = (
-            level * metres(units, stated[0]),
-            density * kg_per_cubic_metre(density_units, stated[1]),
+        layout = _layout(table)
+        level, density = table.block(layout.columns, layout.rows).T
+        level = level * metres(units, layout.units)
+        density = density * kg_per_cubic_metre(density_units, layout.density_units)
+        if layout.by_depth:
+            level = _surface_radius(layout, level, density, surface_radius) - level
+        outward = slice(None, None, -1 if level[0] > level[-1] else 1)
+        radii, density, rows = (
+            level[outward],
+            density[outward],
+            np.arange(len(table))[layout.rows][outward],
         )
-        if by_depth and surface_radius is None and stated != ("km", "g/cm3", "TauP"):
-            raise InputError("it is listed by depth. Give surface_radius, in metres.")
-        if by_depth:
-            level = (
-                positive(
-                    level.max() if surface_radius is None else surface_radius, "surface_radius"
-                )
-                - level
+        if (disordered := np.diff(radii, prepend=0) < 0).any():
+            raise table.error(
+                "the rows must run one way between centre and surface.", rows[disordered.argmax()]
             )
-        if level[0] > level[-1]:
-            level, density, numbers = level[::-1], density[::-1], numbers[::-1]
-        for wrong, message in (
-            (
-                np.diff(level, prepend=0) < 0,
-                "the rows must run one way between centre and surface.",
-            ),
-            (density < 0, "a density cannot be negative."),
-        ):
-            if wrong.any():
-                raise table.error(message, numbers[wrong.argmax()])
-        return _layered(level, density)
+        if density.min() < 0:
+            raise table.error("a density cannot be negative.", rows[density.argmin()])
+        if radii[0] > 0.02 * radii[-1]:
+            raise table.error(
+                f"the model stops {radii[0]:g} m from the centre. Add a row for the centre, and "
+                "list each layer by a row at its bottom and one at its top.",
+                rows[0],
+            )
+        return _layered(radii, density)
 
 
-def _layout(table: Table) -> tuple[slice, list[int], bool, tuple]:
-    """Return the rows, the columns of level and density, whether that is depth, and the units."""
+class _Layout(NamedTuple):
+    """Where radius or depth and the density stand, and the units that the format implies."""
+
+    columns: list[int]
+    by_depth: bool
+    units: str | None
+    density_units: str | None
+    rows: slice = slice(None)
+    is_taup: bool = False
+
+
+def _layout(table: Table) -> _Layout:
     for row in range(1, min(len(table) - 1, 3)):
         if _announces_deck(table, row):
-            if table.row(row)[0] != len(table) - row - 1:
-                message = (
-                    f"{table.row(row)[0]:g} rows are announced here, "
-                    f"but {len(table) - row - 1} follow."
-                )
-                raise table.error(message, row)
-            rows = slice(row + 1, None)
-            return (
-                rows,
-                [0, 1],
-                False,
-                ("m", "kg/m3") if table.column(1, rows).max() > 100 else (None, None),
-            )
-    names = table.names
-    radius, depth = find_column(names, "radius", "r", "rad"), find_column(names, "depth")
-    level, density = (
-        depth if radius is None else radius,
+            rows, announced, found = slice(row + 1, None), table.row(row)[0], len(table) - row - 1
+            if announced != found:
+                raise table.error(f"{announced:g} rows are announced, but {found} follow.", row)
+            in_si = table.column(1, rows).max() > 100
+            return _Layout([0, 1], False, "m" if in_si else None, "kg/m3" if in_si else None, rows)
+    names, taup = table.names, _Layout([0, 3], True, "km", "g/cm3", is_taup=True)
+    radius, density = (
+        find_column(names, "radius", "r", "rad"),
         find_column(names, "density", "rho", "dens"),
     )
+    level = find_column(names, "depth") if radius is None else radius
     if level is not None and density is not None:
         table.require_even_rows()
         stated = length_in_name(names[level]), density_unit(names[density])
-        if stated == (None, None) and radius is None and _is_taup(table):
-            return slice(None), [level, density], True, ("km", "g/cm3", "TauP")
-        return slice(None), [level, density], radius is None, stated
+        if stated != (None, None) or radius is not None or not _is_taup(table):
+            return _Layout([level, density], radius is None, *stated)
+        return taup._replace(columns=[level, density])
     if _is_taup(table):
-        return slice(None), [0, 3], True, ("km", "g/cm3", "TauP")
+        return taup
     raise InputError(
         "this is not a deck, .nd or .tvel model. For a table, name its columns in a header, "
         "such as `radius_km, density_kg_m3`."
     )
+
+
+def _surface_radius(
+    layout: _Layout, depths: np.ndarray, densities: np.ndarray, given: float | None
+) -> float:
+    if given is not None:
+        return positive(given, "surface_radius")
+    if not layout.is_taup or len(depths) < 2:
+        raise InputError("it is listed by depth. Give surface_radius, in metres.")
+    # TauP ends at the centre, where gravity vanishes, and with it the gradient of the density.
+    if abs(densities[-1] - densities[-2]) * depths[-1] >= 0.15 * densities[-1] * (
+        depths[-1] - depths[-2]
+    ):
+        raise InputError("it does not seem to end at the centre. If it does, give surface_radius.")
+    return float(depths[-1])
 
 
 def _announces_deck(table: Table, row: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gplspec.errors import InputError
 from gplspec.io import netcdf_grid
-from gplspec.io.conventions import find_column, length_in_name, length_unit, longitude_in_text
+from gplspec.io.conventions import find_column, length_in_name, length_unit, longitude_in_name
 from gplspec.io.source import Source
 from gplspec.io.table import Table
 from gplspec.spectral.grid import sphere_grid
@@ -30,7 +30,7 @@ class RadiusGrid(NamedTuple):
     longitude: str | None
 
 
-def grid_from_table(table: Table, names: list[str]) -> RadiusGrid:
+def grid_from_table(table: Table, names: list[str], wants_relief: bool) -> RadiusGrid:
     """Read rows of latitude, longitude and a value, in any order of rows."""
     table.require_even_rows()
     if table.widths[0] < 3:
@@ -43,7 +43,8 @@ def grid_from_table(table: Table, names: list[str]) -> RadiusGrid:
         # Longitude has the wider range.
         north, east = (int(column) for column in np.argsort(np.ptp(table.block(range(2)), axis=0)))
     others = [k for k in range(table.widths[0]) if k not in (north, east)]
-    named = find_column([names[k] for k in others] if names else [], *RADIUS, *RELIEF, "depth")
+    wanted = (*RELIEF, "depth", *RADIUS) if wants_relief else (*RADIUS, *RELIEF, "depth")
+    named = find_column([names[k] for k in others] if names else [], *wanted)
     value = others[named or 0]
     rows = table.block([north, east, value])
     if rows[:, 0].min() >= 0 and rows[:, 0].max() > 135:
@@ -63,7 +64,7 @@ def grid_from_table(table: Table, names: list[str]) -> RadiusGrid:
             "a later row gives another value at this place. Remove one.", int(clash.argmax())
         )
     name, about = (names[value], names[east]) if names else ("", "")
-    direction = {"elon": "east", "wlon": "west"}.get(about.lower()[:4], longitude_in_text(about))
+    direction = longitude_in_name(about)
     return RadiusGrid(
         "latitude–longitude table",
         latitudes,

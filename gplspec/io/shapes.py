@@ -42,6 +42,11 @@ from gplspec.spectral.harmonics import NORMALIZATIONS, to_4pi, to_real
 
 # Grids and harmonic tables are cut to this degree unless the user asks for another.
 _DEFAULT_DEGREE = 720
+_CHOICES = {
+    "normalization": NORMALIZATIONS,
+    "longitude": ("east", "west"),
+    "quantity": ("radius", "relief", "depth"),
+}
 
 
 def read_shape(
@@ -119,6 +124,9 @@ def read_shape_file(path: FilePath, **keywords: Any) -> ShapeFile:
     source, options = Source(path), _Options(**keywords)
     if options.degree is not None:
         integer(options.degree, "degree")
+    for name, choices in _CHOICES.items():
+        if getattr(options, name) is not None:
+            one_of(getattr(options, name), name, choices)
     with naming(source.path):
         shape, name = _read(source, options)
         if options.centered:
@@ -148,17 +156,26 @@ def _read(source: Source, options: _Options) -> ShapeFile:
         return _from_mesh(mesh, "\n".join([label.text, *lines]), options)
     table = Table(source, text)
     notes = f"{label.text}\n{table.notes}"
-    if mesh := mesh_text.read_counted(table):
+    try:
+        mesh = mesh_text.read_counted(table)
+    except InputError:
+        if not holds_harmonics(table):  # whose header may be two whole numbers too
+            raise
+    if mesh:
         return _from_mesh(mesh, notes, options)
     if label.rows not in (None, len(table)):
         raise source.error(
             f"its label announces {label.rows} rows, but it has {len(table)}. Is it cut short?"
         )
     use_named_columns(table)
-    names = list(label.columns) if len(label.columns) == table.widths[-1] else table.names
+    width = table.widths[-1]
+    names = list(label.columns[-width:]) if len(label.columns) >= width else table.names
     if holds_harmonics(table):
+        # The units of a label's other columns, such as a SHADR header's, are not those of C.
+        notes = re.sub(r"(?m)^\s*UNITS?\s*=.*", "", label.text) + f"\n{table.notes}"
         return _from_harmonics(table, names, notes, options)
-    return _from_grid(grid_from_table(table, names), notes, options)
+    grid = grid_from_table(table, names, options.reference_radius is not None)
+    return _from_grid(grid, notes, options)
 
 
 def _keyword_mesh(source: Source, text: str) -> RawMesh | None:
@@ -177,8 +194,8 @@ def _keyword_mesh(source: Source, text: str) -> RawMesh | None:
 
 
 def _from_mesh(mesh: RawMesh, notes: str, options: _Options) -> ShapeFile:
-    if options.reference_radius is not None or options.longitude == "west":
-        raise InputError("this is a mesh, to which reference_radius and longitude do not apply.")
+    if options.reference_radius or options.quantity or options.longitude == "west":
+        raise InputError("this is a mesh: reference_radius, quantity and longitude do not apply.")
     shape = Shape.from_mesh(
         mesh.vertices * options.metres(mesh.units or length_in_text(notes)), mesh.faces
     )
@@ -191,6 +208,8 @@ def _from_harmonics(table: Table, names: list[str], notes: str, options: _Option
     found = read_harmonics(table)
     if not found.has_degree_zero and options.reference_radius is None:
         raise InputError("it has no degree 0, the mean radius. For relief, give reference_radius.")
+    if len(found.header) > 1 and found.coefficients[0, 0, 0] == 1:
+        raise InputError("its C00 is 1, as in a gravity field. It is not a shape.")
     unit = options.metres(
         (length_in_name(names[2]) if names[2:] else None) or length_in_text(notes)
     )
@@ -230,20 +249,21 @@ def _degree(available: int, options: _Options) -> int:
 
 def _as_radius(real: np.ndarray, name: str, options: _Options) -> Shape:
     """Return the shape from coefficients of radius, relief or depth."""
-    named = set(words(name))
-    stated = (
-        "depth"
-        if "depth" in named
-        else "relief"
-        if named & set(RELIEF) and "radius" not in named
-        else None
-    )
-    quantity = (
-        options.quantity or stated or ("radius" if options.reference_radius is None else "relief")
-    )
-    if one_of(quantity, "quantity", ("radius", "relief", "depth")) != "radius":
-        if options.reference_radius is None:
+    named, reference, quantity = set(words(name)), options.reference_radius, options.quantity
+    if quantity is None and "radius" not in named:
+        quantity = "depth" if "depth" in named else "relief" if named & set(RELIEF) else None
+    if reference is None:
+        if quantity in ("relief", "depth"):
             raise InputError(f"it gives {quantity}, not radius. Give reference_radius, in metres.")
-        real = -real if quantity == "depth" else real
-        real[0, 0, 0] += positive(options.reference_radius, "reference_radius")
+        return Shape.from_coefficients(real)
+    looks_like_radius = (
+        "radius" in named or real[0, 0, 0] > positive(reference, "reference_radius") / 2
+    )
+    if quantity == "radius" or (quantity is None and looks_like_radius):
+        raise InputError(
+            "it seems to give the radius itself. Leave out reference_radius, or give quantity as "
+            "'relief' or 'depth'."
+        )
+    real = -real if quantity == "depth" else real
+    real[0, 0, 0] += reference
     return Shape.from_coefficients(real)

@@ -13,6 +13,7 @@ import gplspec
 from gplspec import InputError, Shape
 from gplspec.io.points import read_points
 from gplspec.io.vtk import write_vtk
+from gplspec.spectral.coordinates import unit_vectors
 from tests.files import samples
 from tests.files.samples import FACES, MESH, SMOOTH, VERTICES, lines
 from tests.helpers import box, points_between, uniform, worst
@@ -111,6 +112,9 @@ def test_points(saved, habit):
         "0 2500.0 0\n0 0 -1250.0\n",
         "z_km,y_km,x_km\n0,2.5,0\n-1.25,0,0\n",
         "Latitude (deg), Longitude (deg), Radius (km)\n0, 90, 2.5\n-90, 10, 1.25\n",
+        "lat,lon (deg W),r\n0,270,2500\n-90,0,1250\n",
+        "# positions in km\nx,y,z\n0,2.5,0\n0,0,-1.25\n",
+        "# angles in radians\nlat,lon,r\n0,1.5707963267948966,2500\n-1.5707963267948966,0,1250\n",
         "lon_west lat r\n270 0 2500\n0 -90 1250\n",
     ):
         assert np.allclose(
@@ -131,6 +135,8 @@ def test_points_with_names_and_quotes(saved):
         ("x;y;z\n1.000;2,5;3\n4;5;6\n", "line 2: '1.000' has a point"),
         ("name,x,y,z\nA,1,2,3\nB,1,2,3\nTotal,2,4,6\n", "line 4: this row sums up"),
         ("east,north,up\n1,2,3\n", "header that names"),
+        ("# An orbit (km)\nx,y,z\n1,2,3\n", "--units"),
+        ("x (AU),y (AU),z (AU)\n1,2,3\n", "--units"),
         ("Distances: km\n1,2,3\n", "--units"),
     ],
 )
@@ -209,6 +215,55 @@ def test_depth_on_a_netcdf_grid_makes_an_interface(tmp_path):
     same_shape(gplspec.read_shape(tmp_path / "moho.nc", reference_radius=2000.0), SMOOTH, 1e-4)
     with pytest.raises(InputError, match="reference_radius"):
         gplspec.read_shape(tmp_path / "moho.nc")
+
+
+def test_layouts_that_resemble_others(saved):
+    by_longitude = lines(samples.radius_rows(5)[:, [1, 0, 2]])
+    same_shape(
+        gplspec.read_shape(saved("grid", by_longitude), units="km", longitude="east"), SMOOTH, 1e-5
+    )
+    with_header = "1500 4\n" + samples.HARMONICS["plain.sh"]
+    same_shape(
+        gplspec.read_shape(saved("table", with_header), units="km", normalization="4pi"), SMOOTH
+    )
+    polygons = f"{len(VERTICES)} {len(FACES)}\n" + lines(VERTICES) + lines(FACES + 1, "3\n")
+    same_shape(gplspec.read_shape(saved("convex", polygons), units="km"), MESH)
+
+
+def test_the_unit_of_a_shadr_header_is_not_that_of_its_coefficients(saved):
+    column = 'OBJECT = COLUMN\nNAME = "REFERENCE RADIUS"\nUNIT = "KILOMETER"\nEND_OBJECT = COLUMN'
+    saved("shape.lbl", f"PDS_VERSION_ID = PDS3\n{column}\nEND\n")
+    with pytest.raises(InputError, match="Give units"):
+        gplspec.read_shape(saved("shape.sha", samples.HARMONICS["shadr.tab"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 6 3 2.6\n1000 11 6 4.6\n2000 13 7 5.1\n2891 14 7 5.6\n", "end at the centre"),
+        ("outer_radius_km,density_kg_m3\n500,7000\n1700,3300\n", "line 2: the model stops"),
+        ("radius (km),density (10^3 kg/m3)\n0,7\n1700,3.3\n", "density_units"),
+    ],
+)
+def test_profiles_that_could_be_misread_are_refused(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        gplspec.read_profile(saved("model", text))
+
+
+def test_regional_tomography_across_the_date_line(tmp_path):
+    axes = {
+        "depth": ("depth", [100.0, 2800.0], {"units": "km"}),
+        "latitude": [-10.0, 10.0],
+        "longitude": ("longitude", [170.0, 180.0, -170.0, -160.0], {"units": "degrees_east"}),
+    }
+    values = np.broadcast_to([2.0, 2.0, 2.0, 99999.0], (2, 2, 4))
+    about = {"units": "%", "missing_value": "99999."}
+    xr.Dataset({"dvs": (tuple(axes), values, about)}, axes).to_netcdf(tmp_path / "model.nc")
+    points, earth = 5e6 * unit_vectors(0, [175, -175, -160, 0]), gplspec.prem()
+    ratio = gplspec.read_tomography(tmp_path / "model.nc", earth, 0.5).density(
+        points
+    ) / earth.density(points)
+    assert ratio == pytest.approx([1.01, 1.01, 1.0, 1.0])
 
 
 def test_scaling_needs_no_unit(saved):
@@ -297,6 +352,7 @@ KM = {"units": "km", "normalization": "4pi", "longitude": "east"}
         (PLAIN.split("\n", 1)[1], KM, "no degree 0"),
         ("0;0;1,500;0\n1;0;2,250;0\n", KM, "decimals or thousands"),
         (lines(samples.radius_rows()[:150]), KM, "no value at|cover the globe"),
+        (lines(samples.radius_rows()), KM | {"reference_radius": 1500.0}, "the radius itself"),
         (lines(samples.radius_rows() - (0, 0, 2)), KM, "reference_radius"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",
