@@ -72,7 +72,7 @@ def read_stage(path: FilePath, *stages: str) -> xr.Dataset:
             dataset = opened.load()
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(
-            f"{file} is cut short, damaged or not NetCDF ({error}). Name another file, or make it anew."
+            f"{file} is cut short, damaged or not NetCDF ({error}). Name another, or remake it."
         ) from None
     stage, version = (dataset.attrs.get(f"gplspec_{key}") for key in ("stage", "format_version"))
     if stage is None or not isinstance(version, int | np.integer):

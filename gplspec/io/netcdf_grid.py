@@ -40,7 +40,7 @@ def open_variable(source: Source, name: str | None, dimensions: int) -> xr.DataA
     for key in ("missing_value", "_FillValue"):
         # xarray passes over a marker that is stored as text.
         with suppress(ValueError, TypeError):
-            marker = float(array.encoding.get(key, array.attrs.get(key)))
+            marker = float(array.encoding.get(key, array.attrs.get(key, "none")))
             array = array.copy(
                 data=np.where(np.isclose(array.values, marker), np.nan, array.values)
             )

@@ -20,8 +20,9 @@ from gplspec.model.densities import SampledDensity
 from gplspec.model.shape import Shape
 from gplspec.sensitivity.adjoint import Kernels
 from gplspec.solver.discretization import Discretization
-from gplspec.solver.field import Field, Setup
+from gplspec.solver.field import Field, Setup, require_body_field
 from gplspec.solver.system import Solution
+from gplspec.solver.truncation import TruncationError
 from gplspec.spectral.expansion import BallExpansion
 from gplspec.spectral.radial import RadialMesh
 from gplspec.spectral.threads import using_threads
@@ -36,8 +37,7 @@ def save(item: Field | Kernels, path: FilePath) -> None:
     expansion on the solver's mesh, along with its mass moments.
     """
     field = item.field if isinstance(item, Kernels) else item
-    if type(field) is not Field:
-        raise InputError(f"Only kernels and the field of a Body can be saved; got {item!r}.")
+    require_body_field(field)
     with using_threads(field._setup.threads):
         dataset = kernels_dataset(item) if isinstance(item, Kernels) else field_dataset(item)
     stage = "kernels" if isinstance(item, Kernels) else FIELD_STAGES[field._first_order]
@@ -168,6 +168,9 @@ def field_from(dataset: xr.Dataset, threads: int | None = None) -> Field:
     body = body_from(dataset, dataset)
     setup = Setup(take(dataset, "solver"), body, threads)
     field = Field(body, setup, _solution(dataset, "zeta"), float(dataset["tolerance"]))
+    field._truncation = TruncationError(
+        float(dataset["truncation_error"]), float(dataset["acceleration_error"])
+    )
     field._first_order = dataset.attrs["gplspec_stage"] == "perturbation"
     return field
 
@@ -215,10 +218,10 @@ def _sampled(body: Body, index: int, discretization: Discretization) -> SampledD
         coefficients.append(grid.project(values, grid.lmax))
         misfits.append(np.std(values - grid.synthesize(coefficients[-1])))
         largest = max(largest, np.abs(values).max())
-    if np.mean(misfits) > 1e-3 * largest:
+    if (misfit := max(np.mean(misfits) / (largest or 1.0), 10 * body._roughness)) > 1e-3:
         message = (
             f"The density function of {region.name} is rough, and is stored only to "
-            f"{np.mean(misfits) / largest:.0e}. The stored field and Stokes coefficients are not "
+            f"about {misfit:.0e}. The stored field and Stokes coefficients are not "
             "affected."
         )
         warnings.warn(message, ResolutionWarning, stacklevel=5)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gplspec.constants import G
-from gplspec.errors import InputError, as_points, integer, positive
+from gplspec.errors import InputError, ResolutionWarning, as_points, integer, positive
 from gplspec.limits import MAX_DEGREE
 from gplspec.model.densities import (
     Density,
@@ -22,7 +23,13 @@ from gplspec.model.densities import (
     sample,
 )
 from gplspec.model.mapping import RadialMapping
-from gplspec.model.moments import HarmonicMoments, MassProperties, harmonic_moments, mass_properties
+from gplspec.model.moments import (
+    HarmonicMoments,
+    MassProperties,
+    harmonic_moments,
+    mass_properties,
+    roughness,
+)
 from gplspec.model.regions import Region, ray_segments, region_volume
 from gplspec.model.shape import Shape
 from gplspec.model.smooth import HarmonicShape
@@ -149,8 +156,10 @@ class Body:
 
     def with_densities(self, densities: Sequence[Density | ReferentialDensity]) -> Body:
         """Return the same shapes with other densities: one for each layer, then each inclusion."""
-        if len(densities) != len(self._parts):
-            raise InputError(f"The body needs {len(self._parts)} densities; got {len(densities)}.")
+        if not isinstance(densities, Sized) or len(densities) != len(self._parts):
+            raise InputError(
+                f"The body needs a list of {len(self._parts)} densities; got {densities!r}."
+            )
         parts = [Layer(old.shape, new) for old, new in zip(self._parts, densities, strict=True)]
         count = len(self.layers)
         return Body(parts[:count], parts[count:], _mapping=self._given_mapping)
@@ -177,7 +186,17 @@ class Body:
         return self.layers + self.inclusions
 
     @cached_property
+    def _roughness(self) -> float:
+        return roughness(self._regions, self._center)
+
+    @cached_property
     def _mass_properties(self) -> MassProperties:
+        if self._roughness > 1e-4:
+            message = (
+                f"The mass is good only to about {self._roughness:.0e}, because the density jumps "
+                "or bends sharply within a layer. Start a new layer there."
+            )
+            warnings.warn(message, ResolutionWarning, stacklevel=4)
         with using_threads(None):
             return mass_properties(self._regions, self._center)
 

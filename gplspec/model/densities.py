@@ -32,7 +32,10 @@ def sample(density: Density, points: np.ndarray) -> np.ndarray:
     """Return a density's values, refusing any that are not finite."""
     if not callable(density):
         return np.full(points.shape[:-1], density)
-    values = np.asarray(density(points), float)
+    try:
+        values = np.asarray(density(points), float)
+    except TypeError as error:
+        raise InputError(f"A density function must take one array of points: {error}") from error
     if values.shape not in (points.shape[:-1], ()):
         raise InputError(
             f"A density function must take points (..., 3) to values (...): for shape "
@@ -243,3 +246,17 @@ class SampledDensity:
             radii, mesh.edges[0] - mesh.widths[0] / 8, mesh.edges[-1] + mesh.widths[-1] / 8
         )
         return self.expansion.at(radii, directions).value.reshape(points.shape[:-1])
+
+
+def kinks(density: Density, center: np.ndarray, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    """Return where a profile bends, as fractions of the way from `inner` to `outer` along rays.
+
+    There are none to give unless all rays meet them alike, or if they are too many to matter.
+    """
+    while isinstance(density, ScaledAnomaly | ShiftedDensity | BlobAnomaly):
+        density = density.background
+    alike = not center.any() and max(np.ptp(inner), np.ptp(outer)) <= 1e-12 * outer.max()
+    if not (alike and isinstance(density, RadialProfile)):
+        return np.zeros(0)
+    within = density.radii[(density.radii > inner[0]) & (density.radii < outer[0])]
+    return (within - inner[0]) / (outer[0] - inner[0]) if len(within) <= 64 else np.zeros(0)

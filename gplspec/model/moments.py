@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gplspec.model.densities import Density, sample
+from gplspec.model.densities import Density, kinks, sample
 from gplspec.model.regions import Region, Segments, ray_segments, region_volume
 from gplspec.spectral.grid import SphereGrid, sphere_grid
 from gplspec.spectral.harmonics import coefficient_count, degrees_and_orders, index_of, lmax_of
 from gplspec.spectral.legendre import degree_by_degree
 from gplspec.spectral.motions import translated_moments
-from gplspec.spectral.radial import gauss_rule
+from gplspec.spectral.radial import split_gauss_rule
 
-_RAYS_AT_ONCE = 2**15
+_RAYS_AT_ONCE = 2**13
 
 
 class MassProperties(NamedTuple):
@@ -47,11 +47,14 @@ class Band(NamedTuple):
     segments: Segments
     angles: np.ndarray
 
-    def quadrature(self, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def quadrature(
+        self, most: int, density: Density = 0.0
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return Gauss radii, points and volumes: `most` on a whole ray, fewer in a thin shell."""
         rays, inner, outer = self.segments
-        lengths = (outer - inner)[:, None]
-        nodes, weights = gauss_rule(math.ceil(most * max(lengths.max() / outer.max(), 0.1) ** 0.5))
+        lengths, cuts = (outer - inner)[:, None], kinks(density, self.center, inner, outer)
+        widest = lengths.max() / outer.max() * np.diff([0, *cuts, 1]).max()
+        nodes, weights = split_gauss_rule(math.ceil(most * max(widest, 0.05) ** 0.5), cuts)
         radii = inner[:, None] + lengths * nodes
         points = self.center + radii[..., None] * self.grid.directions[rays, None]
         return radii, points, self.angles[:, None] * lengths * weights * radii**2
@@ -93,7 +96,7 @@ def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProp
     for region in regions:
         if callable(region.density):
             for band in bands(regions, region, center, sampling_degree(regions, region, center)):
-                _, points, volumes = band.quadrature(32)
+                _, points, volumes = band.quadrature(32, region.density)
                 masses = (sample(region.density, points) * volumes).ravel()
                 arms = points.reshape(-1, 3) - center
                 mass += float(masses.sum())
@@ -109,6 +112,25 @@ def mass_properties(regions: tuple[Region, ...], center: np.ndarray) -> MassProp
     arm = first / mass if mass else first
     second -= mass * np.outer(arm, arm)
     return MassProperties(mass, center + arm, np.trace(second) * np.eye(3) - second)
+
+
+def roughness(regions: tuple[Region, ...], center: np.ndarray) -> float:
+    """Return the relative error in mass that comes of sampling density functions along rays."""
+    if not any(callable(region.density) for region in regions):
+        return 0.0
+    errors, total = np.zeros(2), 0.0
+    for region in regions:
+        if not callable(region.density):
+            total += abs(region.density) * region_volume(regions, region)
+            continue
+        for band in bands(regions, region, center, 8):
+            rules = (band.quadrature(most, region.density) for most in (27, 32, 160))
+            *coarse, fine = (
+                sample(region.density, points) * volumes for _, points, volumes in rules
+            )
+            errors += np.abs([masses.sum() - fine.sum() for masses in coarse])
+            total += np.abs(fine).sum()
+    return float(errors.max() / total) if total else 0.0
 
 
 def harmonic_moments(regions: tuple[Region, ...], center: np.ndarray, lmax: int) -> HarmonicMoments:
@@ -131,7 +153,7 @@ def _radial_moments(band: Band, density: Density, lmax: int, scale: float) -> It
     """Yield ∫ (r / scale)ˡ dm in the cone of each ray, for l = 0, 1, ..."""
     rays, inner, outer = band.segments
     if callable(density):
-        radii, points, volumes = band.quadrature(32 + lmax // 4)
+        radii, points, volumes = band.quadrature(32 + lmax // 4, density)
         terms = sample(density, points) * volumes
     else:
         radii = np.stack([outer, inner], axis=1)

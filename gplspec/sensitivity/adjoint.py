@@ -19,7 +19,7 @@ from gplspec.sensitivity.displacement import (
     point_frame,
 )
 from gplspec.sensitivity.observables import Observable
-from gplspec.solver.field import Field
+from gplspec.solver.field import Field, require_body_field
 from gplspec.solver.load import FOUR_PI_G, densities_of
 from gplspec.solver.sources import PointWeights, as_evaluated, source_vector
 from gplspec.solver.system import Solution
@@ -30,10 +30,9 @@ from gplspec.spectral.threads import using_threads
 
 def kernels(field: Field, observable: Observable, *, tolerance: float = 1e-12) -> Kernels:
     """Return the sensitivity of an observable to the density and the shapes of a solved body."""
-    if type(field) is not Field or not isinstance(observable, Observable):
-        raise InputError(
-            f"kernels needs a solved Field and an Observable; got {field!r}, {observable!r}."
-        )
+    require_body_field(field)
+    if not isinstance(observable, Observable):
+        raise InputError(f"kernels needs an Observable, such as PotentialAt; got {observable!r}.")
     with using_threads(field._setup.threads):
         weights = as_evaluated(field._setup.discretization, observable._weights(field))
         source = source_vector(field._setup.discretization, weights)

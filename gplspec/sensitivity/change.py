@@ -14,7 +14,7 @@ from gplspec.model.densities import Density, sample
 from gplspec.model.mapping import RadialMapping
 from gplspec.sensitivity.displacement import Displacement, RadialDisplacement, VectorDisplacement
 from gplspec.solver.discretization import Discretization, interface_surfaces
-from gplspec.solver.field import Field
+from gplspec.solver.field import Field, require_body_field
 from gplspec.solver.load import RayQuadrature, densities_of
 from gplspec.spectral.expansion import BallExpansion
 from gplspec.spectral.harmonics import resized, trimmed
@@ -36,8 +36,7 @@ def change_of(
     referential_density: Density | None,
 ) -> Change:
     """Return the change to another body, or the one that δξ and δρ describe."""
-    if not isinstance(field, Field):
-        raise InputError(f"Start from a Field, as solve returns; got {field!r}.")
+    require_body_field(field)
     if (other is None) == (displacement is None and referential_density is None):
         raise InputError("Give either another body, or a displacement and/or referential_density.")
     if other is None:

@@ -27,9 +27,9 @@ class Data(ABC):
     sigma: np.ndarray
 
     def _record(self, observed: ArrayLike, sigma: ArrayLike, count: int) -> None:
-        if np.size(observed) != count:
+        if np.size(observed) != count or count == 0:
             raise InputError(
-                f"{type(self).__name__} needs {count} values; got {np.size(observed)}."
+                f"{type(self).__name__} needs {count or 'some'} values; got {np.size(observed)}."
             )
         self.observed, self.sigma = (
             per_item(observed, count, "The data"),

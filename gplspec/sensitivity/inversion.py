@@ -8,16 +8,23 @@ cannot see stays at the prior, and `Inversion.resolution` says what that is.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 from scipy.special import ndtr
 
-from gplspec.errors import ConvergenceError, InputError, ResolutionWarning, as_points, integer
+from gplspec.errors import (
+    ConvergenceError,
+    InputError,
+    ResolutionWarning,
+    as_points,
+    integer,
+    one_of,
+)
 from gplspec.limits import MAX_DEGREE
 from gplspec.model.body import Body, Layer
 from gplspec.model.smooth import SmoothShape
@@ -58,6 +65,10 @@ class InverseProblem:
         threads: int | None = None,
         **settings: Any,
     ) -> None:
+        if not isinstance(body, Body):
+            raise InputError(f"An inversion starts from a Body; got {body!r}.")
+        for name in settings:
+            one_of(name, "A setting", ("lmax", "method", "order", "elements", "ball_radius"))
         listed, self.data = list(parameters), list(data)
         if not listed or not all(isinstance(each, Parameter) for each in listed):
             raise InputError("parameters must list LayerDensity, DensityAnomaly or InterfaceShape.")
@@ -84,11 +95,7 @@ class InverseProblem:
         if unknowns.shape != self.start.shape or not np.isfinite(unknowns).all():
             raise InputError(f"This problem needs {len(self.start)} finite unknowns.")
         if unknowns.tobytes() != self._last_model[0]:
-            parts = [Layer(region.shape, region.density) for region in self._body._regions]
-            for basis, own in _by_basis(self._bases, unknowns):
-                parts[basis.index] = basis.applied(parts[basis.index], own)
-            count = len(self._body.layers)
-            self._last_model = unknowns.tobytes(), Body(parts[:count], parts[count:])
+            self._last_model = unknowns.tobytes(), self._body_of(unknowns)
         return self._last_model[1]
 
     def predict(self, x: ArrayLike) -> np.ndarray:
@@ -136,33 +143,65 @@ class InverseProblem:
         with using_threads(self._threads):
             residuals = np.append(self.residuals(self.start), self.start)
             if self._is_linear:
-                x = np.linalg.lstsq(jacobian(self.start), -residuals)[0]
+                x = lsq_linear(jacobian(self.start), -residuals, self._bounds(), method="bvls").x
                 history.append(float(np.sum(self.residuals(x) ** 2)))
             else:
-                most = integer(max_evaluations, "max_evaluations", 1)
-                fit = least_squares(
-                    self._all_residuals, self.start, jacobian, ftol=1e-4, xtol=1e-7, max_nfev=most
-                )
-                if fit.status <= 0:
-                    raise ConvergenceError(
-                        f"χ² fell from {history[0]:.4g} to {history[-1]:.4g} in {most} evaluations "
-                        "and is still changing. Raise max_evaluations, or narrow the priors."
-                    )
-                x = fit.x
-                # At a true optimum, one more Gauss–Newton step would be tiny, and so possible.
-                step = np.linalg.lstsq(latest["matrix"], -fit.fun)[0]
-                if np.isinf(self._all_residuals(x + step)[0]):
-                    message = (
-                        "The fit ends at the edge of the possible bodies, such as where interfaces "
-                        "touch. The data ask for more, and the stated uncertainties do not hold."
-                    )
-                    warnings.warn(message, ResolutionWarning, stacklevel=2)
+                x = self._search(jacobian, integer(max_evaluations, "max_evaluations", 1), history)
+            self._warn_if_at_edge(x, latest["matrix"])
             self._warn_if_coarse(x)
             _, strengths, modes = np.linalg.svd(latest["matrix"], full_matrices=False)
             covariance = (modes.T / strengths**2) @ modes
             return Inversion(
                 self.body_at(x), x, covariance, self.predict(x), np.array(history), self._bases
             )
+
+    def _bounds(self) -> tuple[np.ndarray, float]:
+        """Keep uniform densities from going negative."""
+        lower = np.full(len(self.start), -np.inf)
+        for basis, own in _by_basis(self._bases, np.arange(len(lower))):
+            density = self._body._regions[basis.index].density
+            if type(basis) is DensityBasis and not callable(density):
+                lower[own] = -density / basis.scale
+        return lower, np.inf
+
+    def _search(self, jacobian: Callable, most: int, history: list[float]) -> np.ndarray:
+        bounds = self._bounds()
+        # The default method cannot start on a bound, as from the density of a void.
+        method = "dogbox" if (bounds[0] == 0).any() else "trf"
+        fit = least_squares(
+            self._all_residuals,
+            self.start,
+            jacobian,
+            bounds,
+            method,
+            ftol=1e-4,
+            xtol=1e-7,
+            max_nfev=most,
+        )
+        if fit.status <= 0:
+            raise ConvergenceError(
+                f"χ² fell from {history[0]:.4g} to {history[-1]:.4g} in {most} evaluations and is "
+                "still changing. Raise max_evaluations, or narrow the priors."
+            )
+        return fit.x
+
+    def _warn_if_at_edge(self, x: np.ndarray, matrix: np.ndarray) -> None:
+        """At a true optimum, one more Gauss–Newton step is tiny and leads to a possible body."""
+        try:
+            self._body_of(x + np.linalg.lstsq(matrix, -self._all_residuals(x))[0])
+        except InputError:
+            message = (
+                "The fit ends at the edge of the possible bodies, where interfaces touch or a "
+                "density is 0. The data ask for more, and the stated uncertainties do not hold."
+            )
+            warnings.warn(message, ResolutionWarning, stacklevel=3)
+
+    def _body_of(self, unknowns: np.ndarray) -> Body:
+        parts = [Layer(region.shape, region.density) for region in self._body._regions]
+        for basis, own in _by_basis(self._bases, unknowns):
+            parts[basis.index] = basis.applied(parts[basis.index], own)
+        count = len(self._body.layers)
+        return Body(parts[:count], parts[count:])
 
     def _warn_if_coarse(self, x: np.ndarray) -> None:
         """Compare with a finer solve, because a fit takes the solver's error for signal."""

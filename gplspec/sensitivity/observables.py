@@ -134,12 +134,11 @@ class PotentialHarmonic(_Linear):
             raise InputError(f"Degree {degree} needs a solve to that lmax; it was {field.lmax}.")
         # Read the harmonic far out, where the field is smooth, but before it has faded into the
         # truncation error. Continuing it from there to the radius is exact.
-        ball = discretization.ball_radius * (1 + 1e-9) + length(discretization.mapping.center)
-        sphere = min(ball, reach * 100 ** (1 / (degree + 1)))
-        grid, harmonic = (
-            sphere_grid(max(field.lmax, 32) + degree // 2),
-            np.zeros((2, degree + 1, degree + 1)),
-        )
+        offset = length(discretization.mapping.center)
+        farthest = 2 * reach if offset else discretization.ball_radius * (1 + 1e-9)
+        sphere = min(farthest, reach * 100 ** (1 / (degree + 1)))
+        grid = sphere_grid(max(field.lmax, 32) + (3 * degree if offset else degree // 2))
+        harmonic = np.zeros((2, degree + 1, degree + 1))
         harmonic[int(self.order < 0), degree, abs(self.order)] = (sphere / self.radius) ** (
             degree + 1
         )

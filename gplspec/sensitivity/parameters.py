@@ -116,7 +116,9 @@ class DensityBasis:
     def applied(self, part: Layer, unknowns: np.ndarray) -> Layer:
         if not unknowns.any():
             return part
-        return Layer(part.shape, self.added_to(part.density, unknowns))  # type: ignore[arg-type]
+        density = self.added_to(part.density, unknowns)  # type: ignore[arg-type]
+        at_bound = not callable(density) and -1e-9 < density < 0
+        return Layer(part.shape, 0.0 if at_bound else density)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,9 +169,18 @@ class InterfaceBasis:
     def masses(self, body: Body, degree: int) -> tuple[np.ndarray, np.ndarray]:
         """Return points on the interface, and the mass that each unknown sweeps up there."""
         shape = body._parts[self.index].shape
-        points, areas = shape._surface_quadrature(degree + lmax_of(self.harmonics))
-        swept = body._density_jump(self.index, points) * dot(areas, self._directions(points))
-        return points, swept[:, None] * self.at(points)
+        if isinstance(shape, Polyhedron):
+            # The shift is linear across a face. The rule's points lie halfway to the corners.
+            along = np.einsum(
+                "cfi,fi->cf", self._directions(shape.vertices)[shape.faces.T], shape._area_vectors
+            )
+            corners = along[..., None] * self.at(shape.vertices)[shape.faces.T]
+            points = (shape._face_centers + shape.vertices[shape.faces.T]).reshape(-1, 3) / 2
+            volumes = (corners.sum(axis=0) + 3 * corners).reshape(len(points), -1) / 18
+        else:
+            points, areas = shape._surface_quadrature(degree + lmax_of(self.harmonics))
+            volumes = dot(areas, self._directions(points))[:, None] * self.at(points)
+        return points, body._density_jump(self.index, points)[:, None] * volumes
 
     def _directions(self, points: np.ndarray) -> np.ndarray:
         return radii_and_directions(points - self.start._natural_center)[1]

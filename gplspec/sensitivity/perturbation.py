@@ -12,7 +12,7 @@ from gplspec.model.body import Body
 from gplspec.model.densities import Density
 from gplspec.sensitivity.change import Change, change_of
 from gplspec.sensitivity.displacement import VectorDisplacement, mapping_load
-from gplspec.solver.field import Field, Setup
+from gplspec.solver.field import Field, Setup, require_body_field
 from gplspec.solver.potential import Potential
 from gplspec.solver.solve import warn_if_coarse
 from gplspec.solver.system import Solution
@@ -43,7 +43,8 @@ def perturb(
     tolerance
         On the relative residual of δζ. It can be loose, because δζ is itself small.
     """
-    with using_threads(field._setup.threads if isinstance(field, Field) else None):
+    require_body_field(field)
+    with using_threads(field._setup.threads):
         change = change_of(field, other_body, displacement, referential_density)
         step = linearized_solve(field, change, tolerance)
         total = step._replace(coefficients=field._zeta + step.coefficients)

@@ -139,8 +139,11 @@ def _interior_mapping(body: Body, lmax: int, method: str) -> tuple[RadialMapping
         return RadialMapping(given.center, radius), method != "nonconforming", omitted
     reliefs = [_relief(layer.shape, body._center, lmax) for layer in body.layers]
     smooth = all(relief.can_conform for relief in reliefs) and not body.inclusions
-    if method == "nonconforming" or (method == "auto" and not smooth):
-        return _smoothed(body, reliefs, lmax), False, 0.0
+    if method != "conforming":
+        mapping = _smoothed(body, reliefs, lmax)
+        # A layer that nearly pinches out is not followed: the iteration would crawl.
+        if method == "nonconforming" or not smooth or len(mapping.edges) <= len(reliefs):
+            return mapping, False, 0.0
     mapping = RadialMapping.through(body._center, _surfaces(body, reliefs, body._center))
     return mapping, True, max(relief.omitted for relief in reliefs)
 

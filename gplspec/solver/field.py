@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gplspec.errors import as_points
+from gplspec.errors import InputError, as_points
 from gplspec.model.body import Body
 from gplspec.model.mapping_view import Mapping
 from gplspec.solver.discretization import Discretization
@@ -41,7 +41,7 @@ class Setup:
     def potential(self, coefficients: np.ndarray) -> Potential:
         """Return a solution as a function of position."""
         zeta = BallExpansion(self.discretization.mesh, coefficients)
-        return Potential(self.discretization.mapping, zeta)
+        return Potential(self.discretization.mapping, zeta, self.discretization.omitted_relief)
 
 
 class Field:
@@ -127,7 +127,7 @@ class Field:
     @cached_property
     def _truncation(self) -> TruncationError:
         with using_threads(self._setup.threads):
-            return estimate_truncation(self._setup.discretization, self._zeta)
+            return estimate_truncation(self._setup.discretization, self.body, self._potential)
 
     def _at(self, points: ArrayLike, derivatives: int) -> np.ndarray:
         array = as_points(points)
@@ -137,3 +137,9 @@ class Field:
 
     def _derivatives(self, points: np.ndarray, derivatives: int) -> np.ndarray:
         return self._potential.at(points, derivatives)
+
+
+def require_body_field(field: Any) -> None:
+    """Refuse anything but the field of a `Body`, which one perturbed by functions is not."""
+    if type(field) is not Field:
+        raise InputError(f"This needs the Field of a Body, as solve returns it; got {field!r:.80}.")

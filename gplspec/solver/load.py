@@ -16,12 +16,12 @@ import numpy as np
 from gplspec.constants import G
 from gplspec.errors import InputError, ResolutionWarning
 from gplspec.model.body import Body
-from gplspec.model.densities import Density, sample
+from gplspec.model.densities import Density, kinks, sample
 from gplspec.model.regions import ray_segments, region_volume
 from gplspec.progress import progress
 from gplspec.solver.discretization import Discretization
 from gplspec.spectral.harmonics import coefficient_count
-from gplspec.spectral.radial import gauss_rule
+from gplspec.spectral.radial import gauss_rule, split_gauss_rule
 
 FOUR_PI_G = 4 * math.pi * G
 
@@ -92,21 +92,22 @@ class RayQuadrature:
             if not callable(density) and density == 0:
                 continue
             # Exact for a uniform layer; a function gets as many points again as the basis has.
-            count = (mesh.order + 3 * mapping_order + 1) // 2 + callable(density) * (
-                mesh.order // 2 + 2
-            )
-            nodes, weights = (column[:, None] for column in gauss_rule(count))
+            count = (mesh.order + 3 * mapping_order + 1) // 2
+            count += mesh.order // 2 + 2 if callable(density) else 0
             if self.discretization.conforming:
                 if region == piece:
+                    nodes, weights = self._whole_rule(element, density, count)
                     yield Cell(region, slice(None), nodes, width * weights)
                 continue
             rays, inner, outer, scale = self._segments[region]
             start, end = (np.clip((r - mesh.edges[element]) / width, 0, 1) for r in (inner, outer))
             whole = end - start == 1
             if whole.any():
+                nodes, weights = self._whole_rule(element, density, count)
                 yield Cell(region, rays[whole], nodes, scale * width * weights)
             if (cut := (end > start) & ~whole).any():
                 span = (end - start)[cut]
+                nodes, weights = (column[:, None] for column in gauss_rule(count))
                 yield Cell(
                     region, rays[cut], start[cut] + span * nodes, scale * width * span * weights
                 )
@@ -144,6 +145,17 @@ class RayQuadrature:
         load[mesh.nodes_of(element)] -= FOUR_PI_G * self.grid.project(
             nodal, self.discretization.lmax
         )
+
+    def _whole_rule(
+        self, element: int, density: Density, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return nodes and weights across an element, split where a radial profile bends."""
+        ends = Cell(0, slice(None, None, 7), np.array([[0.0], [1.0]]), np.zeros(0))
+        inner, outer = self.along(self.knots, element, ends)[0]
+        nodes, weights = split_gauss_rule(
+            count, kinks(density, self.discretization.mapping.center, inner, outer)
+        )
+        return nodes[:, None], weights[:, None]
 
     def _referential_segments(self, body: Body) -> list[tuple]:
         mapping, regions, segments = self.discretization.mapping, body._regions, []

@@ -26,6 +26,7 @@ class Potential:
 
     mapping: RadialMapping
     zeta: BallExpansion
+    omitted_relief: float = 0.0
 
     def at(self, points: np.ndarray, derivatives: int = 0) -> np.ndarray:
         """Return φ, its gradient or its Hessian at points (n, 3)."""
@@ -51,6 +52,10 @@ class Potential:
         radii, directions = self.mapping.locate(points)
         if derivatives == 0:
             return self.zeta.at(radii, directions).value
+        if derivatives == 2:
+            # A point on a true interface counts as inside, though lmax has cut the mapping short.
+            below = self.mapping.edges[self.mapping.radius.mesh.element_of(radii)]
+            radii = np.where(radii <= below * (1 + 20 * self.omitted_relief), below, radii)
         central = radii < NEAR_CENTER * self.zeta.mesh.edges[1]
         radii = np.where(central, self.zeta.mesh.edges[1], radii)
         jets = [f.at(radii, directions, derivatives) for f in (self.zeta, self.mapping.radius)]

@@ -159,14 +159,11 @@ def solve_on(
 
 def warn_if_coarse(field: Field) -> None:
     """Warn of a large truncation error."""
-    potential, acceleration, limited_by = field._truncation
+    potential, acceleration, mend = field._truncation
     if potential > _COARSE_POTENTIAL or acceleration > _COARSE_ACCELERATION:
-        mend = (
-            f"Raise lmax from {field.lmax}." if limited_by == "lmax" else "Raise order or elements."
-        )
         warnings.warn(
             f"The solution is under-resolved: errors of about {potential:.0e} in the potential and "
-            f"{acceleration:.0e} in the acceleration, set by {limited_by}. {mend}",
+            f"{acceleration:.0e} in the acceleration. {mend}",
             ResolutionWarning,
             stacklevel=5,
         )

@@ -13,15 +13,14 @@ from __future__ import annotations
 import numpy as np
 
 from gplspec.constants import G
-from gplspec.solver.field import Field
+from gplspec.solver.discretization import Discretization
 from gplspec.spectral.coordinates import dot, length
 
 
-def surface_acceleration(field: Field, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Return the acceleration at points (n, 3) on the body's surface, given unit normals."""
-    acceleration, discretization = field.acceleration(points), field._setup.discretization
-    if discretization.conforming:
-        return acceleration
+def resolved_length(
+    discretization: Discretization, points: np.ndarray, normals: np.ndarray
+) -> np.ndarray:
+    """Return 1/k at points (n, 3) on a surface with these unit normals."""
     mesh = discretization.mesh
     radii, directions = discretization.mapping.locate(points)
     radius = discretization.mapping.radius.at(radii, directions, 1)
@@ -32,6 +31,9 @@ def surface_acceleration(field: Field, points: np.ndarray, normals: np.ndarray) 
     element = mesh.element_of(radii)
     below, above = radii - mesh.edges[element], mesh.edges[element + 1] - radii
     spacing = np.minimum(np.sqrt(below * above) / mesh.order, np.pi * np.minimum(below, above))
-    by_order = np.abs(outward[:, 0]) * radius.radial * spacing
-    jump = field.body._density_jump(len(field.body.layers) - 1, points)
-    return acceleration - (4 * G * jump * np.maximum(by_degree, by_order))[:, None] * normals
+    return np.maximum(by_degree, np.abs(outward[:, 0]) * radius.radial * spacing)
+
+
+def missing_acceleration(density_jump: np.ndarray, resolved: np.ndarray) -> np.ndarray:
+    """Return the inward acceleration that is left out."""
+    return 4 * G * density_jump * resolved

@@ -17,6 +17,14 @@ def gauss_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
+def split_gauss_rule(count: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a Gauss rule on each part of [0, 1] between those of the cuts that lie within it."""
+    nodes, weights = gauss_rule(count)
+    edges = np.concatenate([[0.0], cuts[(cuts > 1e-9) & (cuts < 1 - 1e-9)], [1.0]])
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
 class ReferenceElement:
     """The Lagrange basis of one order on [0, 1].
 

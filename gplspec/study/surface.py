@@ -16,8 +16,8 @@ from gplspec.io.vtk import write_vtk
 from gplspec.model.raycast import cast_rays
 from gplspec.model.shape import Shape
 from gplspec.model.smooth import SmoothShape
-from gplspec.solver.field import Field
-from gplspec.solver.surface_correction import surface_acceleration
+from gplspec.solver.field import Field, require_body_field
+from gplspec.solver.surface_correction import missing_acceleration, resolved_length
 from gplspec.spectral.coordinates import dot, length, radii_and_directions, unit_vectors
 from gplspec.spectral.motions import euler_axes
 from gplspec.spectral.threads import using_threads
@@ -99,6 +99,7 @@ def surface_gravity(
     euler_angles
         In degrees, about z, the new y and the new z. They turn the maps' axes, not the body.
     """
+    require_body_field(field)
     if (primary_gm is None) != (primary_position is None):
         raise InputError("A primary needs both primary_gm and primary_position.")
     spin = (
@@ -110,7 +111,7 @@ def surface_gravity(
         arms, potential = points - middle, field.potential(points)
         outward = spin**2 * arms * (1, 1, 0)
         effective = potential - dot(outward, arms) / 2
-        acceleration = surface_acceleration(field, points, normals) + outward
+        acceleration = _surface_acceleration(field, points, normals) + outward
         if primary_position is not None:
             tide, pull = _tide(
                 positive(primary_gm, "primary_gm"),
@@ -168,6 +169,15 @@ def write_surface(surface: xr.Dataset, path: FilePath) -> None:
     }
     title = "gplspec surface gravity. Units: m, s, degrees. The potential is negative; z is north."
     write_vtk(path, title, surface["vertices"].values, surface["faces"].values, values)
+
+
+def _surface_acceleration(field: Field, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    acceleration, discretization = field.acceleration(points), field._setup.discretization
+    if discretization.conforming:
+        return acceleration
+    jump = field.body._density_jump(len(field.body.layers) - 1, points)
+    missing = missing_acceleration(jump, resolved_length(discretization, points, normals))
+    return acceleration - missing[:, None] * normals
 
 
 def _along(shape: SmoothShape, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -266,3 +266,31 @@ def test_a_missed_tolerance_is_an_error():
         gplspec.solve(uniform(lumpy(1000.0, 2)), 16, max_iterations=3)
     with pytest.raises(gplspec.ConvergenceError, match="Round-off"):
         gplspec.solve(uniform(lumpy(1000.0, 2)), 16, tolerance=1e-19)
+
+
+def test_a_profile_that_bends_within_an_element():
+    radii, densities = [0, 799, 801, 1000], [8000, 8000, 3000, 3000]
+    body = uniform(Shape.sphere(1000.0), gplspec.RadialProfile(radii, densities))
+    exact = harmonic_potential(lambda r: np.interp(r, radii, densities), 0, radii[1:], 2000.0)
+    assert gplspec.solve(body, 4).potential([0, 0, 2000]) == pytest.approx(exact, rel=1e-12)
+    assert -G * body.mass / 2000 == pytest.approx(exact, rel=1e-12)
+
+
+def test_a_jump_within_a_layer_warns():
+    body = uniform(Shape.sphere(1000.0), lambda x: np.where(length(x) < 800, 8000.0, 3000.0))
+    with pytest.warns(gplspec.ResolutionWarning, match="start a new layer"):
+        assert gplspec.solve(body, 4).truncation_error > 1e-3
+    with pytest.warns(gplspec.ResolutionWarning, match="mass is good only"):
+        assert body.mass > 0
+
+
+@pytest.mark.parametrize("lmax", [0, 1])
+def test_the_lowest_degrees_claim_no_accuracy(lmax):
+    with pytest.warns(gplspec.ResolutionWarning, match="Raise lmax"):
+        assert gplspec.solve(uniform(Shape.ellipsoid(*AXES)), lmax).truncation_error > 5e-3
+
+
+def test_the_tensor_on_a_surface_that_lmax_cuts_short_is_the_inner_one(rng):
+    field = gplspec.solve(uniform(Shape.ellipsoid(1000.0, 700.0, 500.0)), 32)
+    tensor = field.gradient_tensor(directions(rng, 50) * (1000, 700, 500))
+    assert np.allclose(np.trace(tensor, axis1=1, axis2=2), -4 * np.pi * G * 2000, rtol=1e-3, atol=0)

@@ -105,7 +105,7 @@ def test_an_offset_core_is_recovered_from_other_numerics(rng):
     radii = np.linalg.norm(points, axis=1)
     found = result.body.layers[0].shape._radii(points / radii[:, None])
     assert np.abs(found - radii).max() < 0.01 * core.equivalent_radius
-    assert (np.diff(result.chi_squared) < 0).all()
+    assert result.chi_squared[-1] < orbit.size < 1e-3 * result.chi_squared[0]
 
 
 def test_the_search_never_keeps_crossing_interfaces():
@@ -170,3 +170,29 @@ def test_a_solver_error_above_sigma_is_reported():
     data = [gplspec.AccelerationData(points, gplspec.solve(BODY, 40).acceleration(points), 1e-12)]
     with pytest.warns(gplspec.ResolutionWarning, match="times their sigma"):
         InverseProblem(BODY, [LayerDensity(0, 100.0)], data, lmax=10).solve()
+
+
+def test_a_void_grows_rather_than_turning_negative():
+    body = Body([Layer(Shape.sphere(400.0), 0.0), Layer(Shape.sphere(1000.0), 2000.0)])
+    data = [gplspec.MassData(0.98 * body.mass, 1e-4 * body.mass)]
+    with pytest.warns(gplspec.ResolutionWarning, match="edge of the possible"):
+        result = InverseProblem(
+            body, [LayerDensity(0, 1000.0), InterfaceShape(0, 0, 50.0)], data
+        ).solve()
+    assert result.body.mass == pytest.approx(0.98 * body.mass, rel=1e-4)
+    with pytest.warns(gplspec.ResolutionWarning, match="edge of the possible"):
+        assert InverseProblem(body, [LayerDensity(0, 1000.0)], data).solve().x == pytest.approx([0])
+
+
+def test_the_jacobian_of_a_coarse_mesh_is_exact(rng):
+    body = uniform(Shape.from_mesh(*bent_mesh(4)))
+    data = [gplspec.MassData(body.mass, 1e9), gplspec.CenterOfMassData((0, 0, 0), 1.0)]
+    problem = InverseProblem(body, [InterfaceShape(-1, 2, 0.01)], data)
+    x = rng.normal(size=problem.start.shape)
+    assert (
+        worst(
+            problem.jacobian(problem.start) @ x,
+            (problem.predict(x) - problem.predict(-x)) / (2 * problem.sigma),
+        )
+        < 1e-6
+    )

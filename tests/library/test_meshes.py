@@ -181,3 +181,28 @@ def test_maps_of_a_mesh_and_of_its_harmonics_face_the_same_way():
         assert worst(second.values, first.values) < 3e-4
     pole = smooth._radii(np.array([[0.0, 0.0, 1.0]]))[0]
     assert float(first.sel(longitude=90).interp(latitude=0)) == pytest.approx(pole, rel=1e-4)
+
+
+def test_the_estimate_sees_a_small_distant_part():
+    vertices, faces = sphere_mesh(8)
+    shape = Shape.from_mesh(
+        np.vstack([1000 * vertices, 200 * vertices + (6000, 0, 0)]),
+        np.vstack([faces, faces + len(vertices)]),
+    )
+    points, field = just_outside_faces(shape, slice(None)), gplspec.solve(uniform(shape), 128)
+    potential, acceleration = polyhedral_field(shape, 2000.0, points)
+    assert 0.2 < field.truncation_error / rms_relative(field.potential(points), potential) < 5
+    assert (
+        0.2 < field.acceleration_error / rms_relative(field.acceleration(points), acceleration) < 5
+    )
+
+
+def test_a_core_that_nearly_touches_the_surface():
+    body = Body(
+        [Layer(Shape.sphere(600.0, (398, 0, 0)), 5000.0), Layer(Shape.sphere(1000.0), 2000.0)]
+    )
+    point = np.array([1500.0, 300.0, 0.0])
+    exact = (
+        sphere_field(point, 600.0, 3000.0, (398, 0, 0))[0] + sphere_field(point, 1000.0, 2000.0)[0]
+    )
+    assert gplspec.solve(body, 32).potential(point) == pytest.approx(exact, rel=1e-6)

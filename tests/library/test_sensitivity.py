@@ -269,6 +269,14 @@ def test_density_kernels_match_their_closed_forms(field, rng):
     assert worst(at_point.interface(on_core, 0), -G * jump / length(on_core - (2500, 0, 0))) < 1e-8
 
 
+def test_a_harmonic_of_a_body_far_from_the_origin():
+    field = gplspec.solve(uniform(Shape.sphere(1000.0, (1e5, 0, 0))), 16)
+    stokes = field.stokes(4, 2e5)
+    assert PotentialHarmonic(4, 2, 2e5).value(field) == pytest.approx(
+        -stokes.gm / 2e5 * stokes.coeffs[0, 4, 2], rel=1e-9
+    )
+
+
 def test_a_harmonic_is_a_stokes_coefficient(field):
     stokes = field.stokes(3, 1300.0)
     assert PotentialHarmonic(3, -1, 1300.0).value(field) == pytest.approx(
@@ -280,6 +288,10 @@ def test_a_harmonic_is_a_stokes_coefficient(field):
     ("attempt", "message"),
     [
         (lambda field: gplspec.perturb(field), "Give either"),
+        (
+            lambda field: gplspec.surface_gravity(gplspec.perturb(field, referential_density=5.0)),
+            "Field of a Body",
+        ),
         (lambda field: gplspec.perturb(field, layered(surface=3.0)), "J ≤ 0"),
         (lambda field: gplspec.kernels(field, PotentialHarmonic(2, 0, 900.0)), "outside the body"),
         (
