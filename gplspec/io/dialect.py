@@ -48,6 +48,7 @@ class Dialect:
             if separator is None or separator not in line:
                 return line.split()
             cells = line.split(separator)
+            cells[-1:] = cells[-1].strip().split("\t")  # `paste` adds a column after a tab
         if self._empty:
             cells = [cell for k, cell in enumerate(cells) if k not in self._empty or cell.strip()]
         while cells and not cells[-1].strip():

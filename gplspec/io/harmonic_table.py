@@ -69,6 +69,7 @@ def read_harmonics(table: Table, may_have_header: bool = True) -> HarmonicTable:
     arrays[:, degree[order >= 0], order[order >= 0]] = values[order >= 0].T
     arrays[1, degree[order < 0], -order[order < 0]] = values[order < 0, 0]
     header = table.row(first - 1) if first else np.zeros(0)
+    header = header[: len(np.trim_zeros(~np.isnan(header), "b"))]
     return HarmonicTable(
         arrays[:2], arrays[2:] if len(arrays) > 2 else None, header, degree.min() == 0
     )

@@ -58,15 +58,17 @@ def read_obj(source: Source, text: str) -> RawMesh:
     if not has_lines(text, "f"):
         raise source.error("it has vertices but no faces. Is the file cut short, or a point cloud?")
     polygons = keyword_table(source, re.sub(r"(?<=\d)/\S*?(?=[\s,;|\"]|$)", "", text), "f")
-    corners = _corners(polygons, slice(None), 0, polygons.widths)
+    # A remark may follow a triangle. Were it a damaged fourth corner, the mesh would be open.
+    counts = np.where((polygons.widths == 4) & np.isnan(polygons.column(3)), 3, polygons.widths)
+    corners = _corners(polygons, slice(None), 0, counts)
     if (corners < 0).any():
         # A negative index counts back from the last vertex so far.
-        so_far = np.repeat(np.searchsorted(points.lines, polygons.lines), polygons.widths)
+        so_far = np.repeat(np.searchsorted(points.lines, polygons.lines), counts)
         corners = np.where(corners < 0, corners + so_far + 1, corners)
     base = min(corners.min(), 1)
-    _check_range(polygons, slice(None), corners - base, polygons.widths, len(points), base)
+    _check_range(polygons, slice(None), corners - base, counts, len(points), base)
     name = "OBJ" if base else "PDS plate table, counted from 0"
-    return RawMesh(name, points.block(range(3)), fan(corners - base, polygons.widths))
+    return RawMesh(name, points.block(range(3)), fan(corners - base, counts))
 
 
 def read_ascii_stl(source: Source, text: str) -> RawMesh:

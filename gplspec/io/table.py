@@ -153,6 +153,7 @@ class Table:
         usual = np.bincount(numbers[numbers > 0]).argmax()
         width = np.bincount(self.widths[numbers == usual]).argmax()
         alike = (self.widths == width) & (numbers >= max(usual - 1, 1))
+        alike |= (numbers > usual) & (self.widths - numbers == width - usual)  # equal remarks
         first = int(np.argmax((numbers == self.widths) | alike))
         titles = sorted([*self._comments, *self.lines[:first]])
         self.notes = "\n".join(self._text[line - 1] for line in titles[:2000])

@@ -159,6 +159,17 @@ def test_binary_meshes(tmp_path):
     same_shape(gplspec.read_shape(tmp_path / "mesh.vtk"), MESH)
 
 
+def test_remarks_pasted_after_the_rows(saved, tmp_path):
+    mesh = samples.MESHES["mesh.obj"].replace("\n", "\tchecked\n")
+    same_shape(gplspec.read_shape(saved("mesh.obj", mesh), units="km"), MESH)
+    stokes = uniform(SMOOTH).stokes(6, 1500.0)
+    gplspec.write_gravity(stokes, tmp_path / "g.tab")
+    table = (tmp_path / "g.tab").read_text().replace("\n", "\tchecked\n")
+    back = gplspec.read_gravity(saved("g.tab", table))
+    assert np.array_equal(back.coeffs, stokes.coeffs)
+    assert back.r0 == stokes.r0
+
+
 def test_polygons(saved):
     quads = [
         [1, 2, 4, 3],
