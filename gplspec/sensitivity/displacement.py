@@ -22,6 +22,7 @@ from gplspec.spectral.expansion import BallExpansion, Jet, weak_divergence
 from gplspec.spectral.harmonics import trimmed
 
 Sampler = Callable[[BallExpansion], Jet]
+Flux = tuple[np.ndarray, np.ndarray]  # what multiplies ∂χ/∂r and ∇₁χ, for each dr dΩ
 
 
 class Frame(NamedTuple):
@@ -70,6 +71,20 @@ class RadialDisplacement:
         along = outer(n, physical_gradient(change, frame.radius, n))
         return change.value[..., None] * n, along + strain * (np.eye(3) - outer(n, n))
 
+    def flux(self, frame: Frame, zeta: BallExpansion) -> Flux:
+        """Return δa∇ζ, by differentiating the operator's own flux: no 3 × 3 tensor is formed.
+
+        That flux is (R² + |∇₁R|²) ∂ζ/∂R − ∇₁R·∇₁ζ along r, and R′∇₁ζ − ζ′∇₁R across it.
+        """
+        radius, change, jet = frame.radius, frame.sample(self.change), frame.sample(zeta)
+        area = radius.value**2 + dot(radius.tangent, radius.tangent)
+        area_change = 2 * (radius.value * change.value + dot(radius.tangent, change.tangent))
+        stiffening = (area_change - area * change.radial / radius.radial) / radius.radial
+        return (
+            stiffening * jet.radial - dot(change.tangent, jet.tangent),
+            change.radial[..., None] * jet.tangent - jet.radial[..., None] * change.tangent,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class VectorDisplacement:
@@ -97,6 +112,14 @@ class VectorDisplacement:
         rows = [physical_gradient(jet, frame.radius, frame.directions) for jet in jets]
         return np.stack([jet.value for jet in jets], axis=-1), np.stack(rows, axis=-2)
 
+    def flux(self, frame: Frame, zeta: BallExpansion) -> Flux:
+        """Return δa∇ζ."""
+        g, (_, strain), radius = frame.gradient(zeta), self.at(frame), frame.radius
+        flux = np.einsum("...ii->...", strain)[..., None] * g
+        flux -= np.einsum("...ij,...j->...i", strain + np.swapaxes(strain, -1, -2), g)
+        radial = radius.value * dot(flux, frame.directions) - dot(flux, radius.tangent)
+        return radius.value * radial, (radius.value * radius.radial)[..., None] * flux
+
 
 Displacement = RadialDisplacement | VectorDisplacement
 
@@ -107,13 +130,7 @@ def mapping_load(
     """Return the load −∫ δa∇ζ·∇χ̄ dV, over the whole ball."""
     mesh, load = discretization.mesh, np.zeros_like(zeta.coefficients)
     for element, frame in enumerate(element_frames(discretization)):
-        g, (_, strain), radius = frame.gradient(zeta), displacement.at(frame), frame.radius
-        flux = np.einsum("...ii->...", strain)[..., None] * g
-        flux -= np.einsum("...ij,...j->...i", strain + np.swapaxes(strain, -1, -2), g)
-        radial = radius.value * (
-            radius.value * dot(flux, frame.directions) - dot(flux, radius.tangent)
-        )
-        tangent = (radius.value * radius.radial)[..., None] * flux
+        radial, tangent = displacement.flux(frame, zeta)
         load[mesh.nodes_of(element)] -= weak_divergence(
             mesh, element, discretization.grid, radial, tangent
         )
