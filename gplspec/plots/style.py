@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 WIDTH = 7.2  # inches: two columns of a journal
 
@@ -75,4 +75,8 @@ def colorbar(image: Any, axes: Axes | list[Axes], label: str, **keywords: Any) -
     figure = (axes[0] if isinstance(axes, list) else axes).figure
     factor, label = power_of_ten(max(abs(image.norm.vmin), abs(image.norm.vmax)), label)
     ticks = FuncFormatter(lambda at, _: f"{round(at / factor, 9) + 0.0:.8g}".replace("-", "−"))
-    figure.colorbar(image, ax=axes, label=label, format=ticks, **keywords)
+    bar = figure.colorbar(image, ax=axes, label=label, format=ticks, **keywords)
+    if bar.orientation == "horizontal":
+        # Long numbers, as of a nearly level potential, would run into one another.
+        longest = max(len(ticks(at)) for at in bar.get_ticks())
+        bar.locator = MaxNLocator(max(32 // (longest + 2), 2), steps=[1, 2, 5, 10], min_n_ticks=2)
