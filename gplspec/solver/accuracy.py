@@ -14,13 +14,17 @@ from gplspec.model.body import Body
 from gplspec.model.smooth import HarmonicShape
 from gplspec.solver.field import Field
 from gplspec.solver.settings import DEFAULT_TOLERANCE, Settings
-from gplspec.solver.spectral_part import SpectralPart
+from gplspec.solver.spectral_part import Setup, SpectralPart
 from gplspec.spectral.harmonics import degree_power
 
 _LEAST_LMAX = 16
 # Below this degree, solving again costs no more than a careful estimate.
 _CHEAP_LMAX = 80
 _ROUND_OFF = 5e-14
+# A residual leaves an error at least 500 times smaller, so it may be 100 times the accuracy.
+_RESIDUAL_OVER_ERROR, _RESIDUAL_SHARE = 500, 100
+# The residual of a first look, which need only show how fast the spectrum falls.
+ROUGH_TOLERANCE = 1e-3
 # A step is never so long that lmax could end half again above the least that would do.
 _SHORTEST_STEP, _LONGEST_STEP = 1.1, 1.45
 _HIGHEST_ORDER = 24
@@ -29,10 +33,10 @@ _COARSE_POTENTIAL, _COARSE_ACCELERATION = 1e-4, 3e-2
 
 
 def tolerance_for(accuracy: float | None) -> float:
-    """Return the first residual to try. It leaves an error some hundred times smaller."""
-    return (
-        DEFAULT_TOLERANCE if accuracy is None else min(max(30 * accuracy, DEFAULT_TOLERANCE), 1e-5)
-    )
+    """Return the residual that an accuracy needs."""
+    if accuracy is None:
+        return DEFAULT_TOLERANCE
+    return min(max(_RESIDUAL_SHARE * accuracy, DEFAULT_TOLERANCE), 1e-5)
 
 
 def first_lmax(body: Body, accuracy: float) -> int:
@@ -45,6 +49,13 @@ def first_lmax(body: Body, accuracy: float) -> int:
         if lmax == surface.degree and 1.4 * lmax <= _CHEAP_LMAX:
             lmax = int(1.4 * lmax)  # clear of the abrupt end of the shape's spectrum
     return min(lmax, MAX_DEGREE)
+
+
+def repays_a_look(body: Body, setups: list[Setup]) -> bool:
+    """Whether a rough solve would be cheap, and its screening could choose the next degree."""
+    meshes = [setup.discretization for setup in setups]
+    is_cheap = len(meshes) == 1 and meshes[0].conforming and meshes[0].lmax <= _CHEAP_LMAX
+    return is_cheap and _is_uniform(body)
 
 
 def warn_if_coarse(field: Field) -> None:
@@ -79,28 +90,46 @@ def refined(field: Field, solve: Callable[[Settings, Field], Field], fixed: set[
     if not field._spectral_parts and wanted >= 1e-11:
         return field
     history: list[tuple[int, float]] = []
+    if field._settings.tolerance == ROUGH_TOLERANCE and "tolerance" not in fixed:
+        settings = _after_a_look(field, history, wanted, fixed)
+        field = solve(replace(settings, tolerance=tolerance_for(wanted)), field)
     while (error := _error(field, wanted)) > wanted:
         history.append((field.lmax, error))
-        settings = _next_settings(field, history, max(wanted, _ROUND_OFF), fixed)
-        if isinstance(settings, str):
+        further = _next_settings(field, history, max(wanted, _ROUND_OFF), fixed)
+        if isinstance(further, str):
             if (error := field.truncation_error) <= wanted:
                 break
             warn(
                 f"An accuracy of {wanted:.0e} was not reached: the error is about {error:.0e}. "
-                f"{settings}"
+                f"{further}"
             )
             break
         if len(history) > 1 and "tolerance" not in fixed:  # in case the residual is to blame
-            settings = replace(settings, tolerance=max(settings.tolerance / 10, DEFAULT_TOLERANCE))
-        field = solve(settings, field)
+            further = replace(further, tolerance=max(further.tolerance / 10, DEFAULT_TOLERANCE))
+        field = solve(further, field)
     return field
+
+
+def _after_a_look(
+    rough: Field, history: list[tuple[int, float]], wanted: float, fixed: set[str]
+) -> Settings:
+    """Return finer settings if a rough solve is clearly short of the accuracy, or else its own."""
+    error = rough._spectral_parts[0].screening.potential
+    if error <= max(20 * wanted, rough.residual / _RESIDUAL_OVER_ERROR):
+        return rough._settings
+    history.append((rough.lmax, error))
+    further = _next_settings(rough, history, max(wanted, _ROUND_OFF), fixed)
+    return rough._settings if isinstance(further, str) else further
+
+
+def _is_uniform(body: Body) -> bool:
+    return not any(callable(region.density) for region in body._regions)
 
 
 def _error(field: Field, wanted: float) -> float:
     """Go by the screening where it settles the matter: on uniform, smooth layers it errs high."""
-    is_uniform = not any(callable(region.density) for region in field.body._regions)
-    is_converged = field.residual <= 30 * max(wanted, DEFAULT_TOLERANCE)
-    if field.method == "conforming" and is_uniform and is_converged:
+    is_converged = field.residual <= _RESIDUAL_SHARE * max(wanted, DEFAULT_TOLERANCE)
+    if field.method == "conforming" and _is_uniform(field.body) and is_converged:
         error = field._spectral_parts[0].screening.potential
         # Up to twice a shape's degree, the abrupt end of its spectrum can make that far too high.
         is_trusted = not _CHEAP_LMAX <= field.lmax <= 2.2 * _degree_of(field.body)
@@ -121,7 +150,7 @@ def _next_settings(
     screening, mesh = part.screening, part.discretization.mesh
     if screening.cause == "elements" and mesh.order < _HIGHEST_ORDER and "order" not in fixed:
         return replace(settings, order=min(mesh.order + 4, _HIGHEST_ORDER))
-    if "tolerance" in fixed and field.residual > max(30 * wanted, error):
+    if "tolerance" in fixed and field.residual > max(_RESIDUAL_SHARE * wanted, error):
         return "Lower the tolerance, or leave it out."
     if "lmax" in fixed:
         return f"{screening.mend} Or leave lmax out, to have it chosen."

@@ -30,6 +30,11 @@ class Assembly:
         settings = replace(field._settings, tolerance=tolerance)
         return cls(settings, (part.setup for part in field._spectral_parts))
 
+    def with_settings(self, settings: Settings) -> Assembly:
+        """Return one for other settings, with the same set-ups if only the tolerance differs."""
+        is_alike = replace(settings, tolerance=self.settings.tolerance) == self.settings
+        return Assembly(settings, self._setups.values() if is_alike else ())
+
     def pieces(self, body: Body) -> tuple[dict[int, float], list[Piece]]:
         return ({}, [whole(body)]) if self.settings.is_forced else split(body)
 
@@ -55,7 +60,13 @@ class Assembly:
                 )
                 system, guess = setup.system, setup.guess(start.potential) if start else None
                 load = setup.quadrature.load(densities_of(piece.body))
-                solution = system.solve(load, settings.tolerance, guess, settings.max_iterations)
+                solution = system.solve(
+                    load,
+                    settings.tolerance,
+                    guess,
+                    settings.max_iterations,
+                    recheck=settings.accuracy is None,
+                )
                 corrections = (
                     ()
                     if settings.is_forced

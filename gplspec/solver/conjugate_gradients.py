@@ -26,8 +26,8 @@ class ConjugateGradients:
 
     def improve(
         self, x: np.ndarray, residual: np.ndarray, goal: float, most: int, show: Callable
-    ) -> int:
-        """Add to `x` what brings its residual down to `goal`; return the iterations taken."""
+    ) -> tuple[int, float]:
+        """Add to `x` what brings its residual down to `goal`; return the steps and what is left."""
         r, z, p, image, correction = self._vectors
         by_chunks(np.copyto, r, residual)
         size, iterations = math.inf, 0
@@ -44,7 +44,7 @@ class ConjugateGradients:
             show(size)
         by_chunks(np.add, x, correction, x)
         by_chunks(lambda part: part.fill(0), correction)
-        return iterations
+        return iterations, size
 
 
 @compiled

@@ -9,7 +9,14 @@ from typing import Any
 from gplspec.errors import InputError
 from gplspec.model.body import Body
 from gplspec.runtime.threads import parallel_map, using_threads
-from gplspec.solver.accuracy import first_lmax, refined, tolerance_for, warn_if_coarse
+from gplspec.solver.accuracy import (
+    ROUGH_TOLERANCE,
+    first_lmax,
+    refined,
+    repays_a_look,
+    tolerance_for,
+    warn_if_coarse,
+)
 from gplspec.solver.assembly import Assembly
 from gplspec.solver.field import Field
 from gplspec.solver.settings import DEFAULT_LMAX, Settings, fraction
@@ -116,6 +123,7 @@ class Solver:
         self._fixed = {
             name for name, given in (("lmax", lmax), ("order", order)) if given is not None
         }
+        self._lmax_is_a_guess = lmax is None and accuracy is not None
         if lmax is None:
             lmax = (
                 DEFAULT_LMAX
@@ -142,6 +150,10 @@ class Solver:
         if initial is not None and not isinstance(initial, Field):
             raise InputError(f"initial must be a Field; got {initial!r}.")
         self._iterate_to(tolerance, max_iterations)
+        is_first = self._lmax_is_a_guess and tolerance is None and initial is None
+        if is_first and repays_a_look(body, self._assembly.setups_for(body)):
+            self._assembly.settings = replace(self._assembly.settings, tolerance=ROUGH_TOLERANCE)
+        self._lmax_is_a_guess = False
         return self._checked(self._assembly.field(body, initial))
 
     def solve_many(
@@ -175,7 +187,7 @@ class Solver:
 
     def _checked(self, field: Field) -> Field:
         def solve_with(settings: Settings, start: Field) -> Field:
-            self._assembly = Assembly(settings)
+            self._assembly = self._assembly.with_settings(settings)
             return self._assembly.field(start.body, start)
 
         with using_threads(field._settings.threads):

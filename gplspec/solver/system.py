@@ -1,6 +1,6 @@
 """Solving A ζ = f: preconditioned conjugate gradients inside iterative refinement.
 
-The residual is always formed in double precision. The corrections are found in single precision,
+The residual is formed in double precision. The corrections are found in single precision,
 which is nearly twice as fast, for as long as that makes progress.
 """
 
@@ -27,6 +27,8 @@ from gplspec.solver.vectors import (
 MAX_ITERATIONS = 1000
 # The most that one correction in single precision is asked to gain.
 _SINGLE_GAIN = 7e-5
+# Up to this gain, rounding leaves its own record of the residual good enough to stop on.
+_TRUSTED_GAIN = 5e-4
 
 
 class Solution(NamedTuple):
@@ -58,8 +60,12 @@ class PoissonSystem:
         tolerance: float,
         initial: np.ndarray | None = None,
         max_iterations: int = MAX_ITERATIONS,
+        recheck: bool = True,
     ) -> Solution:
-        """Return ζ with ‖f − Aζ‖ ≤ tolerance ‖f‖, for a load and a first guess in SI units."""
+        """Return ζ with ‖f − Aζ‖ ≤ tolerance ‖f‖, for a load and a first guess in SI units.
+
+        Without `recheck`, the residual is not formed anew after a last, short correction.
+        """
         if positive(tolerance, "tolerance") >= 1:
             raise InputError(f"tolerance must be below 1, such as 1e-12; got {tolerance}.")
         integer(max_iterations, "max_iterations", 1)
@@ -85,7 +91,11 @@ class PoissonSystem:
                     search = search or self._search(f, np.float32)
                     goal = max(0.8 * tolerance, _SINGLE_GAIN * residual)
                     goal = goal if single else tolerance / 10
-                    iterations += search.improve(x, r, goal, max_iterations - iterations, show)
+                    steps, reached = search.improve(x, r, goal, max_iterations - iterations, show)
+                    iterations += steps
+                    if not recheck and max(reached, _TRUSTED_GAIN * residual) <= tolerance:
+                        residual = reached
+                        break
                 before, residual = residual, self._renew(r, f, x)
                 stalled = not residual <= max(0.5 * before, tolerance)
                 if stalled:
@@ -108,7 +118,7 @@ class PoissonSystem:
         unit, lmax = self.discretization.body_radius, self.discretization.lmax
         x = to_vector(guess)
         image = to_coefficients(self._operator.apply(x, aligned_zeros(x.shape, float)), lmax)
-        return guess + self.solve(load - unit * image, gain).coefficients
+        return guess + self.solve(load - unit * image, gain, recheck=False).coefficients
 
     def _search(self, like: np.ndarray, dtype: type) -> ConjugateGradients:
         return ConjugateGradients(self._operator.apply, self._spherical.solve, like.shape, dtype)
