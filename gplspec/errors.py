@@ -77,6 +77,13 @@ def positive(value: Any, name: str) -> float:
     return float(value)
 
 
+def fraction(value: Any, name: str) -> float:
+    """Return a number between 0 and 1."""
+    if positive(value, name) >= 1:
+        raise InputError(f"{name} must be below 1, such as 1e-8; got {value}.")
+    return float(value)
+
+
 def integer(value: Any, name: str, low: int = 0, high: float = math.inf) -> int:
     """Return a whole number from `low` to `high`."""
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)

@@ -74,11 +74,13 @@ def _cgroups() -> Iterator[tuple[Path, tuple[str, str]]]:
                 yield from ((place / level, files) for level in (inner, *inner.parents))
 
 
-def solve_memory(lmax: int, nodes: int, iterative: bool) -> float:
-    """Return the bytes that a solve takes at its peak: vectors, rays, and Legendre tables."""
+def solve_memory(lmax: int, nodes: int, mapped_share: float = 1.0) -> float:
+    """Return the bytes that a solve takes at its peak, if the mapping moves this share of nodes."""
     vector, ring_block = 8.0 * (lmax + 1) * (lmax + 33) * nodes, 400 * (lmax + 32) ** 2
     tables = min(12 * (lmax + 32) ** 2 * lmax, max(1.5 * MOST_TABLE_BYTES, 2 * ring_block))
-    return (9 if iterative else 7) * vector + 1500 * lmax**2 + 40 * nodes**2 + iterative * tables
+    # The rays are at their largest while the load is formed, before there are any tables.
+    on_grids = max(1500 * lmax**2, 700 * lmax**2 + tables if mapped_share else 0)
+    return (4.6 + 1.6 * mapped_share) * vector + on_grids + 40 * nodes**2 + 3e7
 
 
 def require_memory(needed: float, task: str, mend: str) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from gplspec.errors import ConvergenceError, InputError, warn
+from gplspec.errors import ConvergenceError, InputError, fraction, warn
 from gplspec.geodesy.fixed_point import fixed_point
 from gplspec.geodesy.fluid import Fluid
 from gplspec.geodesy.forcing import Forcing
@@ -15,7 +15,6 @@ from gplspec.geodesy.levels import Levels
 from gplspec.model.body import Body
 from gplspec.model.mapping import RadialMapping
 from gplspec.runtime.threads import using_threads
-from gplspec.solver.settings import fraction
 from gplspec.spectral.harmonics import significant_degree
 
 # The harmonic degree and the radial order, tried in turn.

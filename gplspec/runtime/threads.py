@@ -79,12 +79,13 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, initializer=_in_share.set, initargs=(True,))
 
 
-def in_parallel(kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """Call `kernel(share, shares, *arguments)` once on each thread, and return the results."""
-    shares = thread_count()
+def in_parallel(kernel: Callable[..., Any], *arguments: Any, most: int = 1024) -> list[Any]:
+    """Call `kernel(share, shares, *arguments)` on up to `most` threads; list the results."""
+    threads = thread_count()
+    shares = min(threads, most)
     if shares == 1:
         return [kernel(0, 1, *arguments)]
-    pool = _pool(shares - 1, os.getpid())
+    pool = _pool(threads - 1, os.getpid())
     others = [pool.submit(kernel, share, shares, *arguments) for share in range(1, shares)]
     token = _in_share.set(True)
     try:

@@ -197,11 +197,11 @@ def _degree_of(body: Body) -> int:
 def _largest_lmax(part: SpectralPart) -> int:
     """Return the highest degree whose solve fits in memory, along with its check."""
     own, lmax = part.discretization, MAX_DEGREE
-    free, iterative = available_memory(), not own.mapping.is_identity
+    free, share = available_memory(), own.mapped_share
     while lmax > own.lmax:
         # Elements that a surface cuts grow in number with lmax.
         nodes = own.mesh.node_count * (lmax / max(own.lmax, 1)) ** (0.5 if own.conforming else 1)
-        if 2 * solve_memory(lmax, math.ceil(nodes), iterative) < free:
+        if 2 * solve_memory(lmax, math.ceil(nodes), share) < free:
             break
         lmax = int(0.97 * lmax)
     return lmax

@@ -54,16 +54,13 @@ class Assembly:
         parts = []
         with using_threads(settings.threads):
             for piece in pieces:
-                setup, start = (
-                    self._setup(piece, len(body.layers)),
-                    starts.get(piece.interfaces[-1]),
-                )
-                system, guess = setup.system, setup.guess(start.potential) if start else None
-                load = setup.quadrature.load(densities_of(piece.body))
-                solution = system.solve(
-                    load,
+                setup = self._setup(piece, len(body.layers))
+                start = starts.get(piece.interfaces[-1])
+                # The load and the guess get no names here, so that the solve can free them.
+                solution = setup.system.solve(
+                    setup.quadrature.load(densities_of(piece.body)),
                     settings.tolerance,
-                    guess,
+                    setup.guess(start.potential) if start else None,
                     settings.max_iterations,
                     recheck=settings.accuracy is None,
                 )

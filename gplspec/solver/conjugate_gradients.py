@@ -8,8 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gplspec.runtime.compiling import compiled
-from gplspec.runtime.threads import in_parallel
-from gplspec.solver.vectors import aligned_zeros, by_chunks
+from gplspec.solver.vectors import aligned_zeros, by_chunks, over_chunks
 
 LinearMap = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -21,29 +20,28 @@ class ConjugateGradients:
         self, operator: LinearMap, preconditioner: LinearMap, shape: tuple[int, ...], dtype: type
     ) -> None:
         self.dtype, self._operator, self._preconditioner = dtype, operator, preconditioner
-        self._vectors = aligned_zeros((5, *shape), dtype)  # one block, which gets huge pages
+        self._direction, self._image = aligned_zeros((2, *shape), dtype)
         self._curvature = math.inf
 
     def improve(
-        self, x: np.ndarray, residual: np.ndarray, goal: float, most: int, show: Callable
+        self, x: np.ndarray, r: np.ndarray, goal: float, most: int, show: Callable
     ) -> tuple[int, float]:
-        """Add to `x` what brings its residual down to `goal`; return the steps and what is left."""
-        r, z, p, image, correction = self._vectors
-        by_chunks(np.copyto, r, residual)
+        """Update `x` and its residual `r` until that is at `goal`; return the steps and ‖r‖."""
+        p, image = self._direction, self._image
+        z, correction = aligned_zeros((2, *r.shape), self.dtype)
         size, iterations = math.inf, 0
         while iterations < most and size > goal:
             self._preconditioner(r, z)
             # The usual shortcuts for these two coefficients assume that r was never renewed.
-            overlap = sum(in_parallel(_product, z, image)) / self._curvature
-            descent = sum(in_parallel(_turn, p, z, self.dtype(overlap), r))
+            overlap = sum(over_chunks(r, _product, z, image)) / self._curvature
+            descent = sum(over_chunks(r, _turn, p, z, self.dtype(overlap), r))
             self._operator(p, image)
-            self._curvature = sum(in_parallel(_product, p, image))
+            self._curvature = sum(over_chunks(r, _product, p, image))
             step = self.dtype(descent / self._curvature)
-            size = math.sqrt(sum(in_parallel(_advance, step, p, image, correction, r)))
+            size = math.sqrt(sum(over_chunks(r, _advance, step, p, image, correction, r)))
             iterations += 1
             show(size)
         by_chunks(np.add, x, correction, x)
-        by_chunks(lambda part: part.fill(0), correction)
         return iterations, size
 
 

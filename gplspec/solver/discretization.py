@@ -88,6 +88,10 @@ class Discretization:
         return range(mapped[0], mapped[-1] + 1) if mapped else range(0)
 
     @property
+    def mapped_share(self) -> float:
+        return len(self.mapped_elements) / self.mesh.element_count
+
+    @property
     def method(self) -> str:
         return "conforming" if self.conforming else "nonconforming"
 

@@ -19,7 +19,7 @@ from gplspec.solver.discretization import Discretization
 from gplspec.solver.operator_kernel import apply_tasks
 from gplspec.solver.operator_tables import TableSource, lane_geometry
 from gplspec.solver.preconditioner import SphericalOperator
-from gplspec.solver.vectors import aligned_zeros, hold_center
+from gplspec.solver.vectors import aligned_zeros, hold_center, over_chunks
 from gplspec.spectral.fourier import fourier_plan
 
 
@@ -43,7 +43,7 @@ class PoissonOperator:
         for blocks, tables in source.groups():
             own = tables, geometry.on_blocks(blocks), plan
             parts = in_parallel(self._volume_term, x, own, not blocks.start, vars(self._local))
-        in_parallel(_add_parts, parts, out)
+        over_chunks(out, _add_parts, parts, out)
         return hold_center(out)
 
     def _tables_for(self, dtype: type) -> tuple:

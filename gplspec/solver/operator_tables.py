@@ -161,17 +161,21 @@ def lane_geometry(discretization: Discretization) -> Geometry:
     mesh, grid, unit = discretization.mesh, discretization.grid, discretization.body_radius
     radius, (rings, real) = discretization.mapping.radius, _ring_blocks(grid)
     sines, plan = np.sin(grid.colatitudes), fourier_plan(grid.ring_length, np.float64)
-    slopes = grid.slopes(radius.coefficients) * np.repeat(sines, grid.ring_length)
-    maps = np.concatenate([grid.synthesize(radius.coefficients)[:, None], slopes], axis=1) / unit
-    maps = maps.reshape(len(maps), 3, grid.rings, -1)[..., np.argsort(plan.scrambled)]
-    knots = maps[:, :, np.hstack([rings, grid.rings - 1 - rings])].transpose(2, 4, 0, 1, 3)
+    mirrored = np.hstack([rings, grid.rings - 1 - rings])
+    points = grid.ring_length * mirrored[:, None, :] + np.argsort(plan.scrambled)[:, None]
+    point_sines = sines[mirrored][:, None, :]
+    knots = aligned_zeros((*points.shape[:2], len(radius.coefficients), 3, 2 * LANES), float)
+    for knot, surface in enumerate(radius.coefficients / unit):
+        knots[:, :, knot, 0] = grid.synthesize(surface)[points]
+        for side, slope in enumerate(grid.slopes(surface), 1):
+            knots[:, :, knot, side] = point_sines * slope[points]
     blends = []
     for radii, piece in zip(mesh.element_radii, discretization.pieces, strict=True):
         basis = radius.mesh.basis(piece, radii)
         blends.append(np.stack([basis, unit * basis @ radius.mesh.derivative(piece)], axis=-1))
     weights = grid.ring_weights[rings] * real
     return Geometry(
-        aligned_copy(knots, float),
+        knots,
         discretization.pieces * radius.mesh.order,
         np.array(blends),
         np.array([unit * mesh.derivative(e) for e in range(mesh.element_count)]),

@@ -9,9 +9,8 @@ from scipy.linalg.lapack import dpbtrf
 
 from gplspec.runtime.compiling import compiled_bare
 from gplspec.runtime.lanes import LANES, load, load_real, store, zeros
-from gplspec.runtime.threads import in_parallel
 from gplspec.solver.discretization import Discretization
-from gplspec.solver.vectors import aligned_copy, hold_center, layout_of
+from gplspec.solver.vectors import aligned_copy, hold_center, layout_of, over_chunks
 
 
 class SphericalOperator:
@@ -52,12 +51,12 @@ class SphericalOperator:
     def apply(self, x: np.ndarray, out: np.ndarray, skipped: range = range(0)) -> np.ndarray:
         """Write A₀ x into `out`, but for the volume term of some elements."""
         tables = self._element_stiffness, self._weights, self._degrees_as[x.dtype.type], self._ball
-        in_parallel(_apply, *tables, skipped.start, skipped.stop, x, out)
+        over_chunks(x, _apply, *tables, skipped.start, skipped.stop, x, out)
         return hold_center(out)
 
     def solve(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Write A₀⁻¹ x into `out`, which may be `x` itself."""
-        in_parallel(_substitute, self._factors[x.dtype.type], self._degrees, x, out)
+        over_chunks(x, _substitute, self._factors[x.dtype.type], self._degrees, x, out)
         return out
 
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
-from gplspec.errors import InputError, integer, one_of, positive
+from gplspec.errors import fraction, integer, one_of, positive
 from gplspec.limits import MAX_DEGREE
 from gplspec.solver.system import MAX_ITERATIONS
 
@@ -56,10 +55,3 @@ class Settings:
             if self.accuracy is None
             else min(max(self.accuracy, 1e-14), 1e-5)
         )
-
-
-def fraction(value: Any, name: str) -> float:
-    """Return a number between 0 and 1."""
-    if positive(value, name) >= 1:
-        raise InputError(f"{name} must be below 1, such as 1e-8; got {value}.")
-    return float(value)

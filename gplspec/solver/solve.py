@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gplspec.errors import InputError
+from gplspec.errors import InputError, fraction
 from gplspec.model.body import Body
 from gplspec.runtime.threads import parallel_map, using_threads
 from gplspec.solver.accuracy import (
@@ -19,7 +19,7 @@ from gplspec.solver.accuracy import (
 )
 from gplspec.solver.assembly import Assembly
 from gplspec.solver.field import Field
-from gplspec.solver.settings import DEFAULT_LMAX, Settings, fraction
+from gplspec.solver.settings import DEFAULT_LMAX, Settings
 from gplspec.solver.splitting import exact_parts
 from gplspec.solver.system import MAX_ITERATIONS
 

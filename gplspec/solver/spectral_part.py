@@ -132,7 +132,7 @@ class SpectralPart:
         detail, reach = self.screening.detail
         lmax = math.ceil((1.5 if slow else 1.2) * own.lmax) + 4
         fine = finer(own, self.body, max(lmax, reach + 2) if detail > 1e-13 else lmax)
-        needed = solve_memory(fine.lmax, fine.mesh.node_count, not fine.mapping.is_identity)
+        needed = solve_memory(fine.lmax, fine.mesh.node_count, fine.mapped_share)
         if fine.lmax > MAX_DEGREE or needed > available_memory():
             return None
         setup = Setup(fine, self.body)

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gplspec.errors import ConvergenceError, InputError, integer, positive
+from gplspec.errors import ConvergenceError, fraction, integer
 from gplspec.limits import require_memory, solve_memory
 from gplspec.progress import residual_progress
 from gplspec.solver.conjugate_gradients import ConjugateGradients
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.operator import PoissonOperator
 from gplspec.solver.vectors import (
+    aligned_copy,
     aligned_zeros,
     by_chunks,
     norm,
@@ -46,7 +47,7 @@ class PoissonSystem:
         lmax, nodes = discretization.lmax, discretization.mesh.node_count
         self._is_direct = discretization.mapping.is_identity
         require_memory(
-            solve_memory(lmax, nodes, not self._is_direct),
+            solve_memory(lmax, nodes, discretization.mapped_share),
             f"A solve at lmax {lmax} on {nodes} radial nodes",
             "Lower lmax: the memory grows as its cube.",
         )
@@ -66,37 +67,52 @@ class PoissonSystem:
 
         Without `recheck`, the residual is not formed anew after a last, short correction.
         """
-        if positive(tolerance, "tolerance") >= 1:
-            raise InputError(f"tolerance must be below 1, such as 1e-12; got {tolerance}.")
+        fraction(tolerance, "tolerance")
         integer(max_iterations, "max_iterations", 1)
-        f = to_vector(load)
+        f, lmax = to_vector(load), self.discretization.lmax
         size = norm(f) / self.discretization.body_radius
         if size == 0:
             return Solution(np.zeros_like(load), 0, 0.0)
         # Scaled so, the squares of the smallest residuals stay within single precision.
         f /= size * self.discretization.body_radius
-        x, r = aligned_zeros((2, *f.shape), float)
-        if initial is None:
-            r[:] = f
-        else:
-            x[:] = to_vector(initial / size)
-        residual = 1.0 if initial is None else self._renew(r, f, x)
+        is_warm = initial is not None
+        x = aligned_zeros(f.shape, float) if initial is None else to_vector(initial)
+        del load, initial  # each is gigabytes at the highest degrees
+        if is_warm:
+            x /= size
+        iterations, residual = self._iterate(f, x, is_warm, tolerance, max_iterations, recheck)
+        x *= size
+        return Solution(to_coefficients(x, lmax), iterations, residual)
+
+    def _iterate(
+        self,
+        f: np.ndarray,
+        x: np.ndarray,
+        is_warm: bool,
+        tolerance: float,
+        most: int,
+        recheck: bool,
+    ) -> tuple[int, float]:
+        """Improve x in place, for ‖f‖ = 1. Return the iterations and the residual."""
+        r = self._residual(f, x) if is_warm else f
+        residual = norm(r)
         iterations, search = 0, None
         with residual_progress(tolerance) as show:
             while not residual <= tolerance:
                 single = not self._is_direct and (search is None or search.dtype is np.float32)
+                is_last = not recheck and tolerance >= _TRUSTED_GAIN * residual
                 if self._is_direct:
-                    x += self._spherical.solve(r, r)
+                    x += self._spherical.solve(r, aligned_zeros(r.shape, float))
                 else:
                     search = search or self._search(f, np.float32)
-                    goal = max(0.8 * tolerance, _SINGLE_GAIN * residual)
-                    goal = goal if single else tolerance / 10
-                    steps, reached = search.improve(x, r, goal, max_iterations - iterations, show)
+                    goal = tolerance if is_last else _goal(residual, tolerance, single)
+                    r = aligned_copy(r, search.dtype)
+                    steps, reached = search.improve(x, r, goal, most - iterations, show)
                     iterations += steps
-                    if not recheck and max(reached, _TRUSTED_GAIN * residual) <= tolerance:
-                        residual = reached
-                        break
-                before, residual = residual, self._renew(r, f, x)
+                    if is_last and reached <= tolerance:
+                        return iterations, reached
+                r = self._residual(f, x)
+                before, residual = residual, norm(r)
                 stalled = not residual <= max(0.5 * before, tolerance)
                 if stalled:
                     # Thin elements magnify the rounding of ζ itself. The dual norm does not.
@@ -104,14 +120,11 @@ class PoissonSystem:
                     residual = dual if dual <= tolerance else residual
                 if residual <= tolerance:
                     break
-                if (stalled and not single) or iterations >= max_iterations:
-                    raise ConvergenceError(
-                        _failure(residual, tolerance, iterations, max_iterations)
-                    )
+                if (stalled and not single) or iterations >= most:
+                    raise ConvergenceError(_failure(residual, tolerance, iterations, most))
                 if stalled:
                     search = self._search(f, np.float64)
-        x *= size
-        return Solution(to_coefficients(x, self.discretization.lmax), iterations, residual)
+        return iterations, residual
 
     def improved(self, load: np.ndarray, guess: np.ndarray, gain: float) -> np.ndarray:
         """Return coefficients whose residual is that of a guess times `gain`."""
@@ -123,10 +136,15 @@ class PoissonSystem:
     def _search(self, like: np.ndarray, dtype: type) -> ConjugateGradients:
         return ConjugateGradients(self._operator.apply, self._spherical.solve, like.shape, dtype)
 
-    def _renew(self, r: np.ndarray, f: np.ndarray, x: np.ndarray) -> float:
-        """Set r to f − A x, and return its norm."""
-        by_chunks(np.subtract, f, self._operator.apply(x, r), r)
-        return norm(r)
+    def _residual(self, f: np.ndarray, x: np.ndarray) -> np.ndarray:
+        r = self._operator.apply(x, aligned_zeros(x.shape, float))
+        by_chunks(np.subtract, f, r, r)
+        return r
+
+
+def _goal(residual: float, tolerance: float, single: bool) -> float:
+    """Aim below the tolerance, for rounding makes the true residual larger than the search's."""
+    return max(0.8 * tolerance, _SINGLE_GAIN * residual) if single else tolerance / 10
 
 
 def _failure(residual: float, tolerance: float, iterations: int, most: int) -> str:

@@ -83,7 +83,7 @@ class BallExpansion:
             matrix[chosen, self.mesh.nodes_of(element)] = self.mesh.basis(
                 element, np.minimum(mesh.radii[chosen], self.mesh.edges[-1])
             )
-        return BallExpansion(mesh, matrix @ resized(self.coefficients, lmax))
+        return BallExpansion(mesh, resized(matrix @ self.coefficients, lmax))
 
     def _on_nodes(self, element: int, directions: np.ndarray, derivatives: int) -> list[np.ndarray]:
         """Return an element's functions, and as many angular derivatives: (..., node, point)."""

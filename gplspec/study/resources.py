@@ -57,11 +57,11 @@ def memory_mb(
         # Degree 0 is that of spheres and of sums over faces, which no accuracy raises.
         if degree and kind in ("forward", "inversion") and lmax > degree:
             degree, nodes = lmax, math.ceil(nodes * math.sqrt(lmax / degree))
-        solve = solve_memory(degree, nodes, True)
+        solve = solve_memory(degree, nodes)
         needed += _SOLVES[kind] * solve + 4e8 * (kind == "inversion")
         # The estimate reaches the shapes' own degree, however far above lmax that is.
         reach = math.isqrt(2 * _largest(paths, "_shape_harmonic", max)) * bool(degree)
-        estimate = max(_ESTIMATE_SOLVES * solve, 2 * solve_memory(reach, nodes, True))
+        estimate = max(_ESTIMATE_SOLVES * solve, 2 * solve_memory(reach, nodes))
         needed += min(estimate + 1e8, _ESTIMATE_BYTES)
     if kind in (*_SOLVES, "products"):
         needed += _PER_FACE * _largest(paths, "_face", sum)
