@@ -24,6 +24,7 @@ FOLDERS = [
     "paper",
     "study",
     "plots",
+    "jobs",
 ]
 FORBIDDEN = {
     "exact": {"faces", "solver", "sensitivity"},

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TextIO
 
 from tqdm import tqdm
 
-from gplspec.study.logs import read_log
+from gplspec.jobs.logs import read_log
 
 _MOST_WARNINGS = 10
 # Off a terminal, progress gets a line after each fifth of the jobs, if so much time has passed.

@@ -14,7 +14,7 @@ from gplspec.model.body import Body
 from gplspec.model.mapping import tensor_a
 from gplspec.solver.field import Field
 from gplspec.spectral.coordinates import dot, length, radii_and_directions
-from gplspec.study.crust import unrolled_crust
+from gplspec.study.unrolled import unrolled_crust
 
 PLANE = ("up", "right")
 _PIXELS = 321

@@ -8,8 +8,8 @@ import pytest
 
 import gplspec
 from gplspec.io.stages.netcdf import read_stage
+from gplspec.jobs.resources import expected_lmax, memory_mb
 from gplspec.study.plan import Study
-from gplspec.study.resources import expected_lmax, memory_mb
 from tests.files.test_stage_files import explains_itself
 from tests.workflow.studies import ROOT, run, small_model, write_study
 

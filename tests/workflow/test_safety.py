@@ -16,8 +16,8 @@ import pytest
 
 import gplspec
 from gplspec.io.stages.netcdf import read_stage
+from gplspec.jobs.locks import clear_stale_lock
 from gplspec.paper import benchmarks
-from gplspec.study.locks import clear_stale_lock
 from tests.files.samples import HARMONICS
 from tests.workflow.studies import (
     COMMAND,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gplspec.io.stages.netcdf import read_stage
-from gplspec.study.resources import memory_mb, runtime_minutes, threads_for
+from gplspec.jobs.resources import memory_mb, runtime_minutes, threads_for
 from tests.workflow.studies import COMMAND, ROOT, run, small_model, write_study
 
 

@@ -3,7 +3,7 @@
 from gplspec.errors import InputError
 from gplspec.study.config import chosen_config
 from gplspec.study.plan import Study, code_of
-from gplspec.study.resources import expected_lmax, memory_mb, runtime_minutes, threads_for
+from gplspec.jobs.resources import expected_lmax, memory_mb, runtime_minutes, threads_for
 
 # gplspec reads the config itself: Snakemake would merge two files, and take 1e-12 for text.
 try:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gplspec.study.locks import clear_stale_lock, sign_in
-from gplspec.study.warm_start import start_server
+from gplspec.jobs.locks import clear_stale_lock, sign_in
+from gplspec.jobs.warm_start import start_server
 
 if workflow.output_settings.dryrun:
     # In a real run only their own models fail, and the others are spared.

@@ -18,7 +18,7 @@ if find_spec("gplspec") is None:
     root = Path(__file__).resolve().parents[2]
     sys.path.append(str(root.parents[1] if root.name == "_bundle" else root))
 
-from gplspec.study.warm_start import hand_over
+from gplspec.jobs.warm_start import hand_over
 
 # Before the slow imports, which is why every script imports this module first.
 hand_over()
@@ -26,8 +26,8 @@ hand_over()
 from gplspec.errors import ConvergenceError, InputError, RepairWarning, ResolutionWarning
 from gplspec.io.source import checksum
 from gplspec.io.stages.netcdf import write_stage
+from gplspec.jobs.logs import add_to_log
 from gplspec.progress import on_notice
-from gplspec.study.logs import add_to_log
 from gplspec.study.sources import sources_in
 
 

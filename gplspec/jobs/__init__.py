@@ -1,0 +1,1 @@
+"""Running a study's jobs: their start, logs, locks and resources. They compute no stage."""
