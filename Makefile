@@ -37,6 +37,7 @@ bench: .venv/installed-dev
 	@$(PYTHON) envs/check_platform.py $(if $(COMPILE),--compile)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement envs/requirements.txt --editable .
+	$(BIN)/python envs/compile_kernels.py
 	touch $@
 
 .venv/installed-dev: .venv/installed envs/requirements-dev.txt

@@ -34,24 +34,36 @@ _STARTED = b"s"
 _IMPORTED_LATE = ("netCDF4", "matplotlib.backends.backend_agg", "snakemake.logging")
 
 
-def start_server() -> None:
-    """Start a server for the jobs that this process will start. It ends when this process does."""
-    if sys.platform != "linux":
-        return
-    # BLAS must not have started threads when the server forks.
-    serial = {f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "MKL")}
-    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
-        listener.bind("")  # the kernel picks a name, and leaves no file behind
-        listener.listen(socket.SOMAXCONN)
-        server = subprocess.Popen(
-            [sys.executable, "-P", __file__, str(listener.fileno())],
-            stdin=subprocess.PIPE,
-            pass_fds=[listener.fileno()],
-            env=os.environ | serial,
-        )
-        atexit.register(server.wait)
-        atexit.register(server.kill)
-        os.environ[_ADDRESS] = listener.getsockname().hex()
+class JobServer:
+    """Starts at once, to import while Snakemake plans. It ends when this process does."""
+
+    def __init__(self) -> None:
+        self._address, self._process = "", None
+        if sys.platform != "linux":
+            return
+        # BLAS must not have started threads when the server forks.
+        serial = {f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "MKL")}
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+            listener.bind("")  # the kernel picks a name, and leaves no file behind
+            listener.listen(socket.SOMAXCONN)
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", __file__, str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+                env=os.environ | serial,
+            )
+            self._address = listener.getsockname().hex()
+            atexit.register(self.stop)
+
+    def take_jobs(self) -> None:
+        """Have the jobs that this process starts from now on hand themselves over."""
+        if self._address:
+            os.environ[_ADDRESS] = self._address
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
 
 
 def hand_over() -> None:

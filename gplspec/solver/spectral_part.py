@@ -108,14 +108,16 @@ class SpectralPart:
 
     def errors(self, points: np.ndarray) -> np.ndarray:
         """Compare with a finer solution, or go by the screening if there is no room for one."""
-        screening, own = self.screening, sizes(self.at, points)
+        screening = self.screening
         if (better := self.improved()) is None:
-            return np.array(screening[:2])[:, None] * own
+            return np.array(screening[:2])[:, None] * sizes(self.at, points)
         factor = _SHORTFALL if self.discretization.conforming else _SHORTFALL_OF_RAYS
         errors = factor * gaps(self.at, better.at, points)
+        if not screening.sampling.radial:
+            return errors
         # A thin shell that the screening met can slip between the samples of both solutions.
-        missed = errors[0].max() < screening.sampling.radial * own[0].mean() / 100
-        return screening.sampling.radial * own if missed else errors
+        of_samples = screening.sampling.radial * sizes(self.at, points)
+        return of_samples if errors[0].max() < of_samples[0].mean() / 100 else errors
 
     def describe(self) -> str:
         mended = ", corrected by the exact field at unit density" if self.corrections else ""
@@ -125,25 +127,22 @@ class SpectralPart:
         """Take a few steps from this solution toward one with more degrees, nodes and samples."""
         own, sampling = self.discretization, self.screening.sampling
         # Where the error falls only as a power of lmax, a longer step is needed to see it.
-        slow = (
-            not own.conforming
-            or sampling.size > (self.screening.potential - self.screening.detail[0]) / 10
-        )
-        detail, reach = self.screening.detail
+        detail, detail_degree = self.screening.detail
+        without_detail = self.screening.potential - detail
+        slow = not own.conforming or sampling.size > without_detail / 10
         lmax = math.ceil((1.5 if slow else 1.2) * own.lmax) + 4
-        fine = finer(own, self.body, max(lmax, reach + 2) if detail > 1e-13 else lmax)
+        fine = finer(own, self.body, max(lmax, detail_degree + 2) if detail > 1e-13 else lmax)
         needed = solve_memory(fine.lmax, fine.mesh.node_count, fine.mapped_share)
         if fine.lmax > MAX_DEGREE or needed > available_memory():
             return None
         setup = Setup(fine, self.body)
         # Errors of sampling are erratic. They show reliably only beside far more samples.
-        rough = [error > max((self.screening.potential - detail) / 10, 1e-10) for error in sampling]
-        rays = max(
-            fine.ray_grid.lmax,
-            int(1.5 * own.ray_grid.lmax) * slow,
-            min(6 * own.lmax, 384) * rough[1],
-        )
-        setup.quadrature = RayQuadrature(fine, self.body, rays, 6 if rough[0] else 1)
+        notable = max(without_detail / 10, 1e-10)
+        rays = max(fine.ray_grid.lmax, int(1.5 * own.ray_grid.lmax) if slow else 0)
+        if sampling.angular > notable:
+            rays = max(rays, min(6 * own.lmax, 384))
+        depth = 6 if sampling.radial > notable else 1
+        setup.quadrature = RayQuadrature(fine, self.body, rays, depth)
         # Where the mapping has moved, the guess starts much farther off than the solution is.
         gain = 1e-3 if own.omitted_relief > 1e-15 else 0.03
 

@@ -82,13 +82,13 @@ def forward_stage(
     setup = solver._assembly.setup_of_layers(body)
     if setup and setup is solver._assembly.setup_of_layers(uniform):
         setup.discretization = stored
-        load_kernels()
+        warm_up()
     start = time.perf_counter()
     field = solver.solve(**{key: settings[key] for key in _ITERATION if key in settings})
     seconds = time.perf_counter() - start
     return field_dataset(field).assign_attrs(seconds=seconds)
 
 
-def load_kernels() -> None:
+def warm_up() -> None:
     """Solve a tiny problem, so that loading the kernels is not timed with a real one."""
     solve(Body([Layer(Shape.ellipsoid(1.0, 1.0, 0.99), 1.0)]), 8)

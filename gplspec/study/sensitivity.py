@@ -25,7 +25,7 @@ from gplspec.sensitivity.observables import (
 )
 from gplspec.sensitivity.perturbation import perturb
 from gplspec.solver.solve import solve
-from gplspec.study.forward import load_kernels
+from gplspec.study.forward import warm_up
 from gplspec.study.sections import frames, image, plane_through
 
 
@@ -40,7 +40,7 @@ def perturbation_stage(forward_file: FilePath, settings: Mapping[str, Any]) -> x
     mesh: dict[str, Any] = {"ball_radius": discretization.ball_radius}
     if exact._whole:
         mesh["order"] = discretization.mesh.order
-    load_kernels()
+    warm_up()
     start = time.perf_counter()
     # The base is far larger than its perturbation, and needs that many more digits.
     base = solve(smooth, exact.lmax, tolerance=max(tolerance / 100, 1e-12), **mesh)

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from gplspec.jobs.locks import clear_stale_lock, sign_in
-from gplspec.jobs.warm_start import start_server
+from gplspec.jobs.warm_start import JobServer
 
+job_server = None
 if workflow.output_settings.dryrun:
     # In a real run only their own models fail, and the others are spared.
     if study.missing:
@@ -12,14 +13,12 @@ if workflow.output_settings.dryrun:
 elif workflow.is_main_process:
     clear_stale_lock(Path(".snakemake"))
     sign_in(Path(".snakemake"))
+    job_server = JobServer()
 
 
 onstart:
     in_this_environment = not workflow.deployment_settings.deployment_method
-    if (
-        workflow.local_exec
-        and not workflow.touch
-        and in_this_environment
-        and len(workflow.dag) > 3
-    ):
-        start_server()
+    if job_server and workflow.local_exec and in_this_environment and not workflow.touch:
+        job_server.take_jobs()
+    elif job_server:
+        job_server.stop()
