@@ -1,7 +1,8 @@
 """The gravity of irregular, layered bodies, with perturbations and adjoint kernels.
 
-Everything is in SI units. The potential is negative, and the acceleration is −∇φ. The names listed
-in `__init__.pyi` are the public interface; the modules beneath them may change.
+Units are SI, but for the mGal of `gravity_anomalies`. The potential is negative, and the
+acceleration is −∇φ. The names listed in `__init__.pyi` are the public interface; the modules
+beneath them may change.
 """
 
 import lazy_loader

@@ -23,11 +23,11 @@ class ConvergenceError(RuntimeError):
 
 
 class ResolutionWarning(UserWarning):
-    """A result that is less accurate than it looks, because something is sampled too coarsely."""
+    """A result that is under-resolved or unbounded, or a fit that is in doubt."""
 
 
 class RepairWarning(UserWarning):
-    """Input that was mended on the way in, such as a mesh with reversed faces."""
+    """Something was mended or lost in reading or writing, such as a mesh's reversed faces."""
 
 
 def warn(message: str, category: type[Warning] = ResolutionWarning) -> None:

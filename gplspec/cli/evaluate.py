@@ -30,7 +30,7 @@ def register(command: Command) -> None:
         "--tensor", action="store_true", help="add the gradient of the acceleration"
     )
     evaluate.add_argument("-o", "--output", help="a CSV file (default: standard output)")
-    evaluate.add_argument("--threads", type=int, help="default: every core")
+    evaluate.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or every core")
 
 
 def _evaluate(options: argparse.Namespace) -> None:

@@ -23,7 +23,11 @@ def register(command: Command) -> None:
     weight.add_argument("--density", type=float, help="in kg/m3")
     weight.add_argument("--mass", type=float, help="in kg")
     weight.add_argument("--gm", type=float, help="in m3/s2")
-    solve.add_argument("--tolerance", type=float, help="on the relative residual (default: 1e-12)")
+    solve.add_argument(
+        "--tolerance",
+        type=float,
+        help="on the relative residual (default: 1e-12, unless --accuracy)",
+    )
     solve.add_argument("-o", "--output", default="field.nc", help="the field (default: field.nc)")
     solve.add_argument(
         "--stokes",
@@ -40,7 +44,7 @@ def register(command: Command) -> None:
         help="also write gravity and slopes: for ParaView if it ends in .vtk, else NetCDF",
     )
     solve.add_argument("--rotation-period", type=float, metavar="S", help="for those slopes")
-    solve.add_argument("--threads", type=int, help="default: every core")
+    solve.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or every core")
 
 
 def add_method_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,16 +74,12 @@ def _solve(options: argparse.Namespace) -> None:
     import gplspec
 
     protect([options.shape], [options.output, options.stokes, options.surface])
-    body = gplspec.Body(
-        [
-            gplspec.Layer(
-                read_shape_of(options).shape, 1.0 if options.density is None else options.density
-            )
-        ]
-    )
+    density = 1.0 if options.density is None else options.density
+    body = gplspec.Body([gplspec.Layer(read_shape_of(options).shape, density)])
     if options.density is None:
         body = body.with_mass(options.mass, gm=options.gm)
     _warn_of_unit_slips(options, body)
+    _warn_of_idle_options(options)
     field = gplspec.solve(
         body, tolerance=options.tolerance, threads=options.threads, **_method(options)
     )
@@ -101,6 +101,13 @@ def _solve(options: argparse.Namespace) -> None:
             gplspec.surface_gravity(field, rotation_period=options.rotation_period), options.surface
         )
     print(f"wrote     {', '.join(filter(None, [options.output, options.stokes, options.surface]))}")
+
+
+def _warn_of_idle_options(options: argparse.Namespace) -> None:
+    if options.rotation_period is not None and not options.surface:
+        warnings.warn("--rotation-period enters only the slopes: add --surface FILE.", stacklevel=1)
+    if options.stokes_radius is not None and not options.stokes:
+        warnings.warn("--stokes-radius has no effect: add --stokes FILE.", stacklevel=1)
 
 
 def _warn_of_unit_slips(options: argparse.Namespace, body: Any) -> None:

@@ -1,1 +1,1 @@
-"""What users derive from a field: gravity and slopes on the surface. Knows no config."""
+"""What users derive from a field: slopes, geoids, figures of equilibrium and crusts."""

@@ -44,7 +44,7 @@ def equilibrium_figure(
     Jacobi's has left it, and Roche's less elongated one under a tide.
 
     The result's `report` holds `misfit`, the largest departure of the potential from its mean on
-    any surface, over gravity times radius at the fluid's top; and `branch`.
+    any surface, over gravity times radius at the fluid's top; and `branch`, "Maclaurin" or "Roche".
 
     Parameters
     ----------
@@ -91,8 +91,7 @@ def equilibrium_figure(
 
 
 def _branch(forcing: Forcing) -> str:
-    name = "Maclaurin's, under spin" if forcing.position is None else "Roche's, under a tide"
-    return f"the one that grows from the sphere ({name})"
+    return "Maclaurin" if forcing.position is None else "Roche"
 
 
 def _settled(levels: Levels, start: RadialMapping, tolerance: float) -> RadialMapping:
@@ -151,7 +150,7 @@ def _refined(
 
 
 def _past_limit(forcing: Forcing, reached: float) -> str:
-    start = f"No figure of equilibrium was found on the branch followed, {_branch(forcing)}."
+    start = f"No figure of equilibrium was found on the branch followed, {_branch(forcing)}'s."
     if reached == 0:
         return f"{start} None was found for a weaker spin or tide either. Check the densities."
     if reached == 1:

@@ -53,7 +53,7 @@ class Fluid:
                 "be levelled as the sphere of its volume, innermost first."
             )
         self.top, self.center = spheres[-1], spheres[0].centroid
-        self.radii = np.array([sphere.mean_radius for sphere in spheres])
+        self.radii = np.array([sphere.equivalent_radius for sphere in spheres])
         self.radius = float(self.radii[-1])
         self._check(spheres)
         self._spans = list(pairwise([0.0, *self.radii]))

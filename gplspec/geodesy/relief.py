@@ -52,7 +52,9 @@ def invert_relief(
     Parameters
     ----------
     gravity
-        A `pyshtools.SHGravCoeffs`, as from `read_gravity` or `Body.stokes`.
+        A `pyshtools.SHGravCoeffs`, as from `read_gravity`; or a `Body` or a `Field`.
+    layer
+        The one whose top moves, counted from 0 at the centre.
     half_degree
         The degree at which the minimum-amplitude filter halves the relief. Without a filter, the
         field's noise grows as (surface radius / interface radius)ˡ.
@@ -63,6 +65,11 @@ def invert_relief(
         If the interface would break the surface, or another layer. It lists the places.
     ConvergenceError
         If no interface explains the field.
+
+    Warns
+    -----
+    ResolutionWarning
+        If the body's mass is over 20% from the field's.
 
     Examples
     --------
@@ -95,7 +102,7 @@ def invert_relief(
         radii = grid.synthesize(coefficients)
         _require_room(body, layer, grid, radii)
         # Inclusions aside, the nesting has just been checked more finely than a Body does it.
-        layers = [Layer(region.shape, region.density) for region in body._regions[:count]]
+        layers = list(body._physical_parts[:count])
         layers[layer] = Layer(HarmonicShape(coefficients, _ORIGIN), layers[layer].density)
         result = Body(layers, body.inclusions, _hosts=None if body.inclusions else ())
         result.report = {
@@ -107,8 +114,7 @@ def invert_relief(
     if abs(misfit := result.report["mass_misfit"]) > 0.2:
         warn(
             f"The body has {1 + misfit:.3g} times the mass of the field. Check the units, and that "
-            "they are of the same planet.",
-            UserWarning,
+            "they are of the same planet."
         )
     return result
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gplspec.errors import as_vector
+from gplspec.errors import InputError, as_vector
 from gplspec.geodesy.forcing import Forcing
 from gplspec.io.formats.vtk import write_vtk
 from gplspec.io.source import FilePath
@@ -84,7 +84,10 @@ def surface_gravity(
     primary_position: ArrayLike | None = None,
     euler_angles: ArrayLike = (0.0, 0.0, 0.0),
 ) -> xr.Dataset:
-    """Return potential, gravity, slope and dynamic height on the surface, in SI units and degrees.
+    """Return potential, gravity, slope and dynamic height on the surface, as an xarray dataset.
+
+    `potential` and `effective_potential` are in m²/s², `gravity` in m/s², `slope` in degrees, and
+    `dynamic_height` in m.
 
     Each comes as a one-degree map of the outermost surface, and as `face_<name>` at the centre of
     each face of the body's mesh. `face_area` in m² gives the weights for means over the surface,
@@ -158,6 +161,10 @@ def surface_gravity(
 
 def write_surface(surface: xr.Dataset, path: FilePath) -> None:
     """Write the result of `surface_gravity`: the faces for ParaView if the name ends in .vtk."""
+    if not isinstance(surface, xr.Dataset) or "faces" not in surface:
+        raise InputError(
+            f"Give the result of surface_gravity(field); got a {type(surface).__name__}."
+        )
     if Path(path).suffix.lower() != ".vtk":
         write_stage(surface, path, "surface")
         return

@@ -192,8 +192,9 @@ class Body:
     ) -> Body:
         """Return the body with spherical boulders, or voids of density 0, at random in a layer.
 
-        Their radii in m are uniform in the logarithm between the two `radii`. They overlap nothing,
-        and follow the other inclusions, largest first. A seed gives the same rubble each time.
+        Their `density` is in kg/m³, and their radii in m are uniform in the logarithm between the
+        two `radii`. They overlap nothing, and follow the other inclusions, largest first. A seed
+        gives the same rubble each time.
         """
         index = integer(layer, "layer", -len(self.layers), len(self.layers) - 1) % len(self.layers)
         if np.shape(radii) != (2,):
@@ -213,7 +214,7 @@ class Body:
         return Body(self.layers, inclusions, _mapping=self._given_mapping, _hosts=hosts)
 
     def with_densities(self, densities: Sequence[Density | ReferentialDensity]) -> Body:
-        """Return the same shapes with other densities: one for each layer, then each inclusion."""
+        """Return the same shapes with other densities in kg/m³: layers first, then inclusions."""
         if not isinstance(densities, Sized) or len(densities) != len(self._parts):
             raise InputError(
                 f"The body needs a list of {len(self._parts)} densities; got {densities!r}."
@@ -225,9 +226,9 @@ class Body:
     def mapped(self, mapping: Callable[[np.ndarray], np.ndarray]) -> Body:
         """Return the image of this body of concentric spheres under a radial mapping ξ.
 
-        `mapping` takes referential points (..., 3) in the body to physical ones on the same rays,
-        and is smooth within each layer. The image is solved with that very mapping. Densities are
-        physical ones, unless they are wrapped in `ReferentialDensity`.
+        `mapping` takes referential points (..., 3) in m to physical ones on the same rays, as in
+        Myhill, Maitra & Al-Attar, and is smooth within each layer. The image is solved with that
+        very mapping. Densities are physical ones, unless they are wrapped in `ReferentialDensity`.
         """
         if self.inclusions or self._linear_mapping().radius.lmax > 0:
             raise InputError("Only a reference body can be mapped: concentric spheres alone.")
@@ -244,11 +245,17 @@ class Body:
         return self.layers + self.inclusions
 
     @cached_property
+    def _physical_parts(self) -> tuple[Layer, ...]:
+        """The same with physical densities, which stay as they are when the shapes change."""
+        return tuple(Layer(region.shape, region.density) for region in self._regions)
+
+    @cached_property
     def _stacks(self) -> list[Stack]:
         """The body as a sum: its layers without the inclusions, and each inclusion's excess."""
         count = len(self.layers)
         layers = [
-            replace(region, within=(k - 1,)[:k]) for k, region in enumerate(self._regions[:count])
+            replace(region, within=(k - 1,) if k else ())
+            for k, region in enumerate(self._regions[:count])
         ]
         stacks = [Stack(tuple(layers), self._center, 1.0)]
         for index, region in enumerate(self._regions[count:], count):

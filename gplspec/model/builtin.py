@@ -45,7 +45,8 @@ def prem() -> Body:
 def synthetic_phobos(seed: int = 1877) -> Shape:
     """Return a made-up shape that resembles Phobos; it is not a measurement.
 
-    It is a 13.0 × 11.4 × 9.1 km ellipsoid with one large crater and roughness to degree 45.
+    It is a 13.0 × 11.4 × 9.1 km ellipsoid with one large crater and roughness to degree 45. A seed
+    gives the same roughness each time.
     """
     lmax, center = 45, np.zeros(3)
     grid = sphere_grid(2 * lmax)

@@ -9,22 +9,10 @@ from numpy.typing import ArrayLike
 
 from gplspec.errors import InputError, as_points, as_vector, integer, positive
 from gplspec.limits import MAX_DEGREE
-from gplspec.model.booleans import cut, intersection
-from gplspec.model.inset import inset
 from gplspec.model.mesh_repair import repaired
 from gplspec.model.shape import Shape
 from gplspec.model.smooth import Ellipsoid, HarmonicShape
 from gplspec.spectral.harmonics import from_real, to_4pi
-
-__all__ = [
-    "cut",
-    "ellipsoid",
-    "from_coefficients",
-    "from_mesh",
-    "inset",
-    "intersection",
-    "truncated",
-]
 
 
 def ellipsoid(semi_axes: tuple[float, float, float], center: ArrayLike) -> Shape:

@@ -207,7 +207,8 @@ def blobs(centers: np.ndarray, width: float, points: np.ndarray) -> np.ndarray:
 class ReferentialDensity:
     """A layer's density given in the reference body: ρ = J ϱ, as a number or a function of x.
 
-    The layer keeps its mass however the mapping deforms it.
+    It is in kg/m³, as in Myhill, Maitra & Al-Attar. The layer keeps its mass however the mapping
+    deforms it. Without `Body.mapped`, the reference spheres have the interfaces' mean radii.
     """
 
     density: Density

@@ -167,7 +167,7 @@ def _mapped_radii(
     return mapped
 
 
-def inverse(values: np.ndarray) -> np.ndarray:
+def reciprocal(values: np.ndarray) -> np.ndarray:
     """Return 1/R, with 0 at the centre, where whatever it multiplies vanishes or has no weight."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
@@ -179,7 +179,7 @@ def jacobian(radius: Jet, radii: np.ndarray) -> np.ndarray:
 
 def deformation_gradient(radius: Jet, radii: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Return F = ∂ξᵢ/∂xⱼ, in Cartesian components."""
-    gradient = radius.radial[..., None] * directions + radius.tangent * inverse(radii)[..., None]
+    gradient = radius.radial[..., None] * directions + radius.tangent * reciprocal(radii)[..., None]
     sideways = np.eye(3) - outer(directions, directions)
     return outer(directions, gradient) + _stretch(radius, radii)[..., None, None] * sideways
 
@@ -199,13 +199,13 @@ def physical_gradient(function: Jet, radius: Jet, directions: np.ndarray) -> np.
     """Return F⁻ᵀ∇ζ: the gradient, in physical space, of a referential function."""
     outward = (function.radial / radius.radial)[..., None]
     sideways = function.tangent - outward * radius.tangent
-    return outward * directions + sideways * inverse(radius.value)[..., None]
+    return outward * directions + sideways * reciprocal(radius.value)[..., None]
 
 
 def physical_hessian(function: Jet, radius: Jet, directions: np.ndarray) -> np.ndarray:
     """Return the second derivatives in physical space, by differentiating `physical_gradient`."""
     n, slope = directions, radius.tangent
-    per_radius, radial = inverse(radius.value)[:, None], radius.radial[:, None]
+    per_radius, radial = reciprocal(radius.value)[:, None], radius.radial[:, None]
     # The gradient is q n + t / R. These are q and t, with their derivatives in r and by ∇₁.
     q = function.radial[:, None] / radial
     q_r = (function.radial2[:, None] - q * radius.radial2[:, None]) / radial

@@ -15,7 +15,8 @@ from gplspec.spectral.coordinates import length, radii_and_directions
 class Mapping:
     """The mapping ξ of a solution, at referential points (..., 3) in m.
 
-    It is the identity outside the ball, and `center` is the middle of the reference spheres.
+    It is the identity outside the ball, and `center` is the middle of the reference spheres. F, J
+    and a are dimensionless, and as in Myhill, Maitra & Al-Attar.
     """
 
     def __init__(self, mapping: RadialMapping) -> None:
@@ -23,11 +24,11 @@ class Mapping:
         self.center = mapping.center.copy()
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """Return the physical points ξ(x)."""
+        """Return the physical points ξ(x) in m, shape (..., 3)."""
         return self._in_ball(points, self._mapping.to_physical, np.copy)
 
     def inverse(self, points: ArrayLike) -> np.ndarray:
-        """Return the referential points of physical ones."""
+        """Return the referential points of physical ones, in m."""
 
         def referential(inside: np.ndarray) -> np.ndarray:
             radii, directions = self._mapping.locate(inside)
@@ -48,7 +49,7 @@ class Mapping:
         return self._in_ball(points, gradient, lambda flat: np.tile(np.eye(3), (len(flat), 1, 1)))
 
     def jacobian(self, points: ArrayLike) -> np.ndarray:
-        """Return J = det F."""
+        """Return J = det F, shape (...)."""
         return np.linalg.det(self.deformation_gradient(points))
 
     def tensor_a(self, points: ArrayLike) -> np.ndarray:

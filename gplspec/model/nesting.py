@@ -1,4 +1,4 @@
-"""Which part of a body lies within which. This is the only place where a crossing is refused."""
+"""Which part of a body lies within which, and the refusal of surfaces that cross."""
 
 from __future__ import annotations
 
@@ -87,7 +87,10 @@ def _hosts(
                 f"inclusions[{number}] lies outside the body. Check its centre and its units."
             )
         host = int(np.diff(np.sum(within, axis=1), prepend=0).argmax())
-        for layer, astray in [(host, ~within[host])] + [(host - 1, within[host - 1])] * (host > 0):
+        strays = {host: ~within[host]}
+        if host > 0:
+            strays[host - 1] = within[host - 1]
+        for layer, astray in strays.items():
             if len(beyond := _clear_of(layers[layer], points[astray], 3 * slacks[number])):
                 raise InputError(_crossing(number, layer, beyond[0]))
         hosts.append(host)

@@ -47,18 +47,11 @@ class Rays:
         return evaluate(coefficients, self.directions)
 
 
-def _constructors() -> Any:
-    """They know every kind of shape, and each kind knows this module; so they come when needed."""
-    from gplspec.model import constructors
-
-    return constructors
-
-
 class Shape(ABC):
     """A closed surface, in metres, in the body's frame: x toward longitude 0 and z north.
 
     Make one with `read_shape` or with the constructors here. A shape never changes: its methods
-    return new shapes.
+    return new shapes, and a mesh's `vertices` and `faces` must not be written to.
 
     Examples
     --------
@@ -66,16 +59,20 @@ class Shape(ABC):
     8.0
     """
 
+    # Each kind of shape imports this module, so what knows those kinds is imported when called.
+
     @staticmethod
     def sphere(radius: float, center: ArrayLike = ORIGIN) -> Shape:
-        """Return a sphere."""
+        """Return a sphere, with its radius and centre in m."""
         radius = positive(radius, "The sphere's radius")
         return Shape.ellipsoid(radius, radius, radius, center)
 
     @staticmethod
     def ellipsoid(a: float, b: float, c: float, center: ArrayLike = ORIGIN) -> Shape:
-        """Return an ellipsoid with semi-axes a, b and c along x, y and z."""
-        return _constructors().ellipsoid((a, b, c), center)
+        """Return an ellipsoid with semi-axes a, b and c in m, along x, y and z."""
+        from gplspec.model.constructors import ellipsoid
+
+        return ellipsoid((a, b, c), center)
 
     @staticmethod
     def from_coefficients(coefficients: Any, center: ArrayLike = ORIGIN) -> Shape:
@@ -84,7 +81,9 @@ class Shape(ABC):
         They are a `pyshtools.SHCoeffs` in any convention, or an array of shape
         (2, lmax + 1, lmax + 1): real, 4π-normalised, without the Condon–Shortley phase.
         """
-        return _constructors().from_coefficients(coefficients, center)
+        from gplspec.model.constructors import from_coefficients
+
+        return from_coefficients(coefficients, center)
 
     @staticmethod
     def from_mesh(vertices: ArrayLike, faces: ArrayLike) -> Shape:
@@ -94,7 +93,9 @@ class Shape(ABC):
         open mesh is refused. The result's `vertices` and `faces` are those that remain, and
         `source_vertices` gives each vertex's row in the input.
         """
-        return _constructors().from_mesh(vertices, faces)
+        from gplspec.model.constructors import from_mesh
+
+        return from_mesh(vertices, faces)
 
     @property
     def volume(self) -> float:
@@ -103,17 +104,21 @@ class Shape(ABC):
 
     @property
     def centroid(self) -> np.ndarray:
-        """The centre of the enclosed volume."""
+        """The centre of the enclosed volume, in m."""
         return self._moments.centroid.copy()
 
     @property
     def equivalent_radius(self) -> float:
-        """The radius of the sphere of equal volume."""
+        """The radius in m of the sphere of equal volume."""
         return math.cbrt(3 * self.volume / (4 * math.pi))
 
     @property
     def mean_radius(self) -> float:
-        """The mean of the outermost radius over all directions: the degree-0 coefficient."""
+        """The mean in m of the outermost radius over all directions: the degree-0 coefficient.
+
+        It is about a harmonic shape's own centre. For others it is about the origin, or about the
+        centroid if that is over 0.3 equivalent radii away.
+        """
         return float(mean_of(self._radius_expansion(self._natural_center, 0)))
 
     def contains(self, points: ArrayLike) -> np.ndarray:
@@ -133,8 +138,10 @@ class Shape(ABC):
         return np.where(radii > 0, radii, np.nan).reshape(north.shape)[()]
 
     def truncated(self, degree: int) -> Shape:
-        """Return the harmonic expansion of the outermost radius, up to a degree."""
-        return _constructors().truncated(self, degree)
+        """Return the harmonic expansion of the outermost radius to a degree; see `mean_radius`."""
+        from gplspec.model.constructors import truncated
+
+        return truncated(self, degree)
 
     def scaled(
         self,
@@ -143,7 +150,7 @@ class Shape(ABC):
         volume: float | None = None,
         mean_radius: float | None = None,
     ) -> Shape:
-        """Return the shape enlarged about the origin by a factor, or to a volume or mean radius."""
+        """Return the shape scaled about the origin: by a factor, or to a size in m³ or in m."""
         if [factor, volume, mean_radius].count(None) != 2:
             raise InputError("Give exactly one of factor, volume and mean_radius to scale a shape.")
         if volume is not None:
@@ -153,7 +160,7 @@ class Shape(ABC):
         return self._moved(positive(factor, "factor"), np.zeros(3))
 
     def translated(self, offset: ArrayLike) -> Shape:
-        """Return the shape moved by a vector."""
+        """Return the shape moved by a vector in m."""
         return self._moved(1.0, as_vector(offset, "offset"))
 
     def centered(self) -> Shape:
@@ -176,22 +183,29 @@ class Shape(ABC):
     def cut(self, point: ArrayLike, normal: ArrayLike) -> Shape:
         """Return the part on the side of a plane that its normal points to, as a mesh.
 
-        A smooth shape first becomes a fine mesh of the same volume, with its potential to 1e-6.
+        A smooth shape first becomes a fine mesh of the same volume, with its potential to 1e-6. A
+        shape that lies wholly on that side is returned as it is.
         """
-        return _constructors().cut(self, as_vector(point, "point"), as_vector(normal, "normal"))
+        from gplspec.model.booleans import cut
+
+        return cut(self, as_vector(point, "point"), as_vector(normal, "normal"))
 
     def intersection(self, other: Shape) -> Shape:
         """Return what lies within both shapes: a mesh, unless one holds the other."""
         if not isinstance(other, Shape):
             raise InputError(f"A shape intersects another Shape; got {other!r}.")
-        return _constructors().intersection(self, other)
+        from gplspec.model.booleans import intersection
+
+        return intersection(self, other)
 
     def inset(self, depth: float) -> Shape:
         """Return the surface that lies `depth` metres beneath this one.
 
         It never folds: what is thinner than twice the depth vanishes, and a neck may part.
         """
-        return _constructors().inset(self, positive(depth, "depth"))
+        from gplspec.model.inset import inset
+
+        return inset(self, positive(depth, "depth"))
 
     # The rest is how the package itself uses a shape. It is not public.
 

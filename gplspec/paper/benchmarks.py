@@ -13,8 +13,8 @@ from gplspec.exact.boundary_integral import surface_potential
 from gplspec.exact.closed_forms import sphere_field
 from gplspec.exact.radial_integrals import classical_perturbation
 from gplspec.io.source import FilePath
-from gplspec.io.stages.bodies import body_from
-from gplspec.io.stages.netcdf import described, number, read_stage
+from gplspec.io.stages.bodies import read_body
+from gplspec.io.stages.netcdf import described, number
 from gplspec.model.body import Body, Layer
 from gplspec.model.builtin import prem
 from gplspec.model.densities import ReferentialDensity, ScaledAnomaly
@@ -216,7 +216,7 @@ def convergence(shape: Shape) -> xr.Dataset:
 def run_benchmark(name: str, shape_file: FilePath | None = None) -> xr.Dataset:
     """Return a benchmark by name; that of convergence takes its body from a shape file."""
     if shape_file is not None:
-        return convergence(body_from(read_stage(shape_file, "shape"), None).surface)
+        return convergence(read_body(shape_file).surface)
     checks = dilation, relabelling, classical, harmonic_kernel, reduced_form
     return {check.__name__: check for check in checks}[name]()
 

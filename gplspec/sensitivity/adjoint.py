@@ -37,7 +37,11 @@ from gplspec.spectral.harmonics import inner_product
 
 
 def kernels(field: Field, observable: Observable, *, tolerance: float = 1e-12) -> Kernels:
-    """Return the sensitivity of an observable to the density and the shapes of a solved body."""
+    """Return the `Kernels`: how an observable responds to a solved body's density and shapes.
+
+    They come of one adjoint solve (Myhill, Maitra & Al-Attar), to a relative residual of
+    `tolerance`. For a polyhedral or hybrid field they come of the Green's function instead.
+    """
     require_body_field(field)
     if not isinstance(observable, Observable):
         raise InputError(f"kernels needs an Observable, such as PotentialAt; got {observable!r}.")
@@ -80,7 +84,10 @@ class Kernels:
             self._adjoint = replace(field._whole, solution=adjoint)
 
     def density(self, points: ArrayLike, frame: str = "physical") -> np.ndarray:
-        """Return K = K_ρ = 4πGχ in Q per kg, at physical or at "referential" points."""
+        """Return K = K_ρ = 4πGχ in Q per kg, at physical or at "referential" points in m.
+
+        For a polyhedral or hybrid field it is NaN at the observable's own points.
+        """
         return FOUR_PI_G * self._chi(self._physical(points, frame), 0)
 
     def interface(self, points: ArrayLike, index: int = -1) -> np.ndarray:
@@ -103,10 +110,8 @@ class Kernels:
             raise InputError(f"Interface {index} has no vertices: it is {shape!r}.")
         with using_threads(self.field._settings.threads):
             corners = CornerKernels(shape, body._jump(number)).summed(self._weights)
-        result, normals = (
-            np.zeros_like(shape.vertices),
-            radii_and_directions(shape._area_vectors)[1],
-        )
+        result = np.zeros_like(shape.vertices)
+        normals = radii_and_directions(shape._area_vectors)[1]
         np.add.at(result, shape.faces, corners[..., None] * normals[:, None])
         return result
 
@@ -129,7 +134,8 @@ class Kernels:
 
         A fixed physical point slides through the reference body when the mapping changes. With u
         the displacement, that adds Σ (vector·u + tensor : ∇u) to δQ. The three results are the
-        physical points, the vectors, and the tensors, which only accelerations have.
+        physical points (n, 3) in m, the vectors (n, 3) in Q per m, and the tensors (n, 3, 3) in Q,
+        which only accelerations have.
         """
         discretization = self.field._discretization
         inside = (
@@ -151,7 +157,7 @@ class Kernels:
         referential_density: Density | None = None,
         form: str = "full",
     ) -> float:
-        """Return δQ to first order, for a change given as to `perturb`.
+        """Return δQ to first order, in the observable's units, for a change given as to `perturb`.
 
         The "full" form is the exact derivative of the discrete solution. The "reduced" form,
         which needs `other_body`, agrees with it to the truncation error. Where no mapping moves,
@@ -167,10 +173,8 @@ class Kernels:
                     for each in (solved_afresh(field, other_body), field)
                 )
                 return float(np.sum(after - before))
-            change, chi = (
-                change_of(base, other_body, displacement, referential_density),
-                self._adjoint,
-            )
+            change = change_of(base, other_body, displacement, referential_density)
+            chi = self._adjoint
             if form == "reduced" and change.displacement is not None:
                 return self._reduced(chi, change, other_body)
             total = -inner_product(chi.solution.coefficients, change.mass_load)
@@ -214,10 +218,8 @@ class Kernels:
         load = setup.quadrature.load(densities_of(other)) - setup.quadrature.load(
             densities_of(body)
         )
-        total, mapping = (
-            -inner_product(chi.solution.coefficients, load),
-            setup.discretization.mapping,
-        )
+        total = -inner_product(chi.solution.coefficients, load)
+        mapping = setup.discretization.mapping
         grid, shifts = setup.discretization.grid, change.displacement.change
         for index, radius in enumerate(grid.synthesize(mapping.surfaces[1:-1])):
             shift = grid.synthesize(shifts.coefficients[(index + 1) * shifts.mesh.order])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -113,9 +113,8 @@ def _moved_interfaces(base: SpectralPart, other: Body) -> Change:
 
     before, after = densities_of(base.body), densities_of(other)
     # Sampled as finely as the finer of the two needs, and even where the first has no mass.
-    like = [
-        old if callable(old) else new if callable(new) else 1.0
-        for old, new in zip(before, after, strict=True)
+    like: list[Any] = [
+        next(filter(callable, pair), 1.0) for pair in zip(before, after, strict=True)
     ]
     load, shift_knots = quadrature.empty(), quadrature.grid.synthesize(change.coefficients)
     for element in range(discretization.mesh.element_count):

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpotrf
 from gplspec.constants import G
 from gplspec.errors import InputError, as_points, as_vector, finite, integer, positive
 from gplspec.model.body import Body
-from gplspec.model.mapping import inverse
+from gplspec.model.mapping import reciprocal
 from gplspec.sensitivity.observables import per_item, uncertainties, unit_directions
 from gplspec.solver.field import Field
 from gplspec.solver.sources import PointWeights
@@ -33,6 +33,7 @@ class Data(ABC):
     observed: np.ndarray
     sigma: np.ndarray
     _cholesky: np.ndarray | None = None
+    _is_linear = True  # in the density
 
     def _record(
         self, observed: ArrayLike, sigma: ArrayLike | None, covariance: ArrayLike | None, count: int
@@ -91,7 +92,7 @@ def whitened(data: Sequence[Data], values: np.ndarray, transposed: bool = False)
 
 
 class MassData(Data):
-    """The mass in kg."""
+    """The mass in kg, with `sigma` in kg or a `covariance` in kg²; given both, they add."""
 
     def __init__(
         self, mass: float, sigma: float | None = None, *, covariance: ArrayLike | None = None
@@ -106,7 +107,9 @@ class MassData(Data):
 
 
 class CenterOfMassData(Data):
-    """The centre of mass in m."""
+    """The centre of mass in m, with `sigma` in m or a 3 × 3 `covariance` in m²; both add."""
+
+    _is_linear = False
 
     def __init__(
         self,
@@ -132,7 +135,12 @@ class CenterOfMassData(Data):
 
 
 class InertiaData(Data):
-    """Moments of inertia in kg m² about axes through the centre of mass: by default x, y and z."""
+    """Moments of inertia in kg m² about axes through the centre of mass: by default x, y and z.
+
+    `sigma` is in kg m², and a `covariance` in the square of that. Given both, they add.
+    """
+
+    _is_linear = False  # for the centre of mass moves
 
     def __init__(
         self,
@@ -171,8 +179,8 @@ class StokesData(Data):
     lmax, lmin
         The degrees to use.
     sigma
-        Added in quadrature to the coefficients' own errors, to allow for errors of the shape. It is
-        needed where a coefficient has none, as is usual at degrees 0 and 1.
+        Dimensionless, and added in quadrature to the coefficients' own errors, to allow for errors
+        of the shape. It is needed where a coefficient has none, as is usual at degrees 0 and 1.
     covariance
         In place of the coefficients' own errors: the array from `read_covariance`, or a matrix
         over `observed`, which runs through the cosines and then the sines, by degree and order.
@@ -211,6 +219,7 @@ class StokesData(Data):
             )
         independent = total if matrix is None else sigma
         self._record(standard.coeffs[self._used], independent, matrix, len(total))
+        self._degrees = degree[self._used]
 
     def _over_observed(self, covariance: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         count, size = int(self._used.sum()), self.lmax + 1
@@ -230,6 +239,9 @@ class StokesData(Data):
         return (mixing @ matrix @ mixing.T)[-count:, -count:]
 
     def _predict(self, body: Body, field: Callable[[], Field]) -> np.ndarray:
+        return self._of(body)
+
+    def _of(self, body: Body) -> np.ndarray:
         return (
             body._stokes(self.lmax, self.reference_radius)[self._used]
             * G
@@ -260,7 +272,7 @@ class PointData(Data):
         for start in range(0, len(self.observed), 32):
             at, on_value, on_gradient = (array[start : start + 32, None] for array in self._weights)
             gaps = at - points
-            closeness = inverse(length(gaps))
+            closeness = reciprocal(length(gaps))
             blocks.append(
                 G * closeness * (dot(on_gradient, gaps) * closeness**2 - on_value) @ masses
             )
@@ -268,7 +280,10 @@ class PointData(Data):
 
 
 class PotentialData(PointData):
-    """The potential in m²/s², which is negative, at physical points (n, 3)."""
+    """The potential in m²/s², which is negative, at physical points (n, 3) in m.
+
+    `sigma` is in m²/s², and a `covariance` (n, n) in the square of that. Given both, they add.
+    """
 
     def __init__(
         self,
@@ -278,7 +293,7 @@ class PotentialData(PointData):
         *,
         covariance: ArrayLike | None = None,
     ) -> None:
-        at = as_points(points).reshape(-1, 3)
+        at = as_points(points).reshape(-1, 3).copy()
         self._weights = PointWeights(at, np.ones(len(at)), 0 * at)
         self._record(values, sigma, covariance, len(at))
 
@@ -287,7 +302,8 @@ class AccelerationData(PointData):
     """The gravitational acceleration in m/s² at physical points (n, 3), without any rotation.
 
     The values are vectors (n, 3), or with `direction` the n components along one or n vectors, as
-    a gravimeter on the surface gives them. A covariance of vectors runs point by point.
+    a gravimeter on the surface gives them. `sigma` in m/s² is one number, or one for each point or
+    each value. A `covariance` of vectors runs point by point. Given both, they add.
     """
 
     def __init__(
@@ -299,8 +315,13 @@ class AccelerationData(PointData):
         *,
         covariance: ArrayLike | None = None,
     ) -> None:
-        at = as_points(points).reshape(-1, 3)
+        at = as_points(points).reshape(-1, 3).copy()
         if direction is None:
+            if np.ndim(values) > 1 and np.shape(values)[-1] not in (1, 3):
+                raise InputError(
+                    f"AccelerationData needs a vector for each point, shape {at.shape}; got "
+                    f"{np.shape(values)}. Transpose the values, or give `direction`."
+                )
             if sigma is not None and np.size(sigma) == len(at):
                 sigma = np.repeat(sigma, 3)
             at, direction = np.repeat(at, 3, axis=0), np.tile(np.eye(3), (len(at), 1))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gplspec.errors import InputError
-from gplspec.model.mapping import inverse, physical_gradient, tensor_a
+from gplspec.model.mapping import physical_gradient, reciprocal, tensor_a
 from gplspec.solver.discretization import Discretization
 from gplspec.spectral.coordinates import dot, outer
 from gplspec.spectral.expansion import BallExpansion, Jet, weak_divergence
@@ -67,7 +67,7 @@ class RadialDisplacement:
     def at(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """Return δξ and H."""
         change, n = frame.sample(self.change), frame.directions
-        strain = (change.value * inverse(frame.radius.value))[..., None, None]
+        strain = (change.value * reciprocal(frame.radius.value))[..., None, None]
         along = outer(n, physical_gradient(change, frame.radius, n))
         return change.value[..., None] * n, along + strain * (np.eye(3) - outer(n, n))
 

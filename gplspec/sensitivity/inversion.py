@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from gplspec.errors import InputError, as_points, integer, one_of
-from gplspec.model.body import Body, Layer
+from gplspec.model.body import Body
 from gplspec.model.densities import sample
 from gplspec.model.smooth import SmoothShape
 from gplspec.runtime.threads import using_threads
@@ -69,7 +69,8 @@ class InverseProblem:
             raise InputError(f"An inversion starts from a Body; got {body!r}.")
         for name in settings:
             one_of(name, "A setting", _SETTINGS)
-        listed, self.data = list(parameters), list(data)
+        listed = list(parameters) if isinstance(parameters, Iterable) else []
+        self.data = list(data) if isinstance(data, Iterable) else []
         if not listed or not all(isinstance(each, Parameter) for each in listed):
             raise InputError("parameters must list LayerDensity, DensityAnomaly or InterfaceShape.")
         if not self.data or not all(isinstance(each, Data) for each in self.data):
@@ -79,7 +80,8 @@ class InverseProblem:
         if len(set(moved)) < len(moved):
             raise InputError("Give each interface one InterfaceShape at most.")
         self._closed_form, self._threads, self._settings = closed_form, threads, settings
-        self._is_linear = not moved
+        self._keeps_shapes = not moved
+        self._is_linear = self._keeps_shapes and all(each._is_linear for each in self.data)
         self.start = np.zeros(sum(basis.size for basis in self._bases))
         self.observed = np.concatenate([each.observed for each in self.data])
         self.sigma = np.concatenate([each.sigma for each in self.data])
@@ -97,7 +99,7 @@ class InverseProblem:
         return self._last_model[1]
 
     def predict(self, x: ArrayLike) -> np.ndarray:
-        """Return what the data would be for some unknowns."""
+        """Return what the data would be for some unknowns: as `observed`, each in its SI unit."""
         with using_threads(self._threads):
             body = self.body_at(x)
             if self._last_prediction[0] is not body:
@@ -118,9 +120,10 @@ class InverseProblem:
             )
 
     def misfit_and_gradient(self, x: ArrayLike) -> tuple[float, np.ndarray]:
-        """Return both, for `scipy.optimize.minimize(..., jac=True)`.
+        """Return ½‖residuals‖² + ½‖x‖² and its gradient in x, both dimensionless.
 
-        An impossible body, such as one whose interfaces cross, has infinite misfit.
+        They suit `scipy.optimize.minimize(..., jac=True)`. An impossible body, such as one whose
+        interfaces cross, has infinite misfit.
         """
         unknowns = np.asarray(x, float)
         if unknowns.shape == self.start.shape and self._is_impossible(unknowns):
@@ -130,7 +133,12 @@ class InverseProblem:
         return float(residuals @ residuals + unknowns @ unknowns) / 2, gradient
 
     def solve(self, max_evaluations: int = 60) -> Inversion:
-        """Return the most probable model, found by Gauss–Newton steps.
+        """Return the most probable model as an `Inversion`, found by Gauss–Newton steps.
+
+        Raises
+        ------
+        ConvergenceError
+            If `max_evaluations` bodies have been tried, and the fit has not settled.
 
         Warns
         -----
@@ -155,8 +163,8 @@ class InverseProblem:
             ends = np.cumsum([len(each.observed) for each in self.data])
             starting = np.split(self.predict(self.start), ends[:-1])
             # Densities alone take one step, and perhaps a short one to mend the quadrature.
-            radius = math.inf if self._is_linear else 1.0
-            fit = search(self.residuals, linearize, self.start, radius, most + 8 * self._is_linear)
+            radius, spare = (math.inf, 8) if self._keeps_shapes else (1.0, 0)
+            fit = search(self.residuals, linearize, self.start, radius, most + spare)
             body, predicted = self.body_at(fit.x), self.predict(fit.x)
             warn_of_fit(fit, body, self._field(body) if has_points else None, self.data, starting)
             if not has_points:
@@ -172,10 +180,10 @@ class InverseProblem:
         return False
 
     def _body_of(self, unknowns: np.ndarray) -> Body:
-        parts = [Layer(region.shape, region.density) for region in self._body._regions]
+        parts = list(self._body._physical_parts)
         for basis, own in by_basis(self._bases, unknowns):
             parts[basis.index] = basis.applied(parts[basis.index], own)
-        count, hosts = len(self._body.layers), self._body._hosts if self._is_linear else None
+        count, hosts = len(self._body.layers), self._body._hosts if self._keeps_shapes else None
         return Body(parts[:count], parts[count:], _hosts=hosts)
 
     def _field(self, body: Body) -> Field:

@@ -21,7 +21,7 @@ from gplspec.spectral.harmonics import from_real
 class Observable(ABC):
     """A real number Q computed from a field. Observables can be added, and scaled by numbers.
 
-    For one of your own, define `value` and `linearized`.
+    For one of your own, define `value` and `linearized`, and name Q's `units`, such as "m2 s-2".
 
     Examples
     --------
@@ -81,12 +81,12 @@ class _Linear(Observable):
 
 
 class PotentialAt(_Linear):
-    """The potential in m²/s² at a fixed physical point, or its weighted sum over several."""
+    """The potential in m²/s² at a fixed physical point in m, or its weighted sum over several."""
 
     units = "m2 s-2"
 
     def __init__(self, point: ArrayLike, weights: ArrayLike = 1.0) -> None:
-        points = as_points(point, "point").reshape(-1, 3)
+        points = as_points(point, "point").reshape(-1, 3).copy()
         self._fixed = PointWeights(points, per_item(weights, len(points), "weights"), 0 * points)
 
 
@@ -102,7 +102,7 @@ class AccelerationAt(_Linear):
     def __init__(
         self, point: ArrayLike, direction: ArrayLike | None = None, weights: ArrayLike = 1.0
     ) -> None:
-        points = as_points(point, "point").reshape(-1, 3)
+        points = as_points(point, "point").reshape(-1, 3).copy()
         along = unit_directions(-points if direction is None else direction, len(points))
         on_gradient = -along * per_item(weights, len(points), "weights")[:, None]
         self._fixed = PointWeights(points, np.zeros(len(points)), on_gradient)
@@ -125,7 +125,7 @@ class PotentialHarmonic(_Linear):
     def _weights(self, field: Field) -> PointWeights:
         degree, discretization = self.degree, field._discretization
         reach = field.body.surface._reach(np.zeros(3))
-        if self.radius < reach:
+        if self.radius < reach * (1 - 1e-12):
             raise InputError(
                 f"A harmonic needs a sphere outside the body: its radius is {self.radius:g} m, but "
                 f"the body reaches {reach:g} m."

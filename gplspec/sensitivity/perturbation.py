@@ -35,10 +35,11 @@ def perturb(
     referential_density: Density | None = None,
     tolerance: float = 1e-10,
 ) -> Field:
-    """Return the field of a changed body, to first order in the change. Units are SI.
+    """Return the `Field` of a changed body, to first order in the change.
 
-    The result evaluates like any field, at physical points of the changed body. Its `iterations`
-    and `residual` are those of δζ, and its error estimates include the terms that are left out.
+    This is the forward sensitivity theory of Myhill, Maitra & Al-Attar. The result evaluates like
+    any field, at physical points of the changed body. Its `iterations` and `residual` are those of
+    δζ, and its error estimates include the terms that are left out.
 
     Parameters
     ----------
@@ -46,10 +47,11 @@ def perturb(
         A body with other shapes and densities. Unless `field` is conforming and the layers
         correspond, the problem is linear in the moved mass and no second-order error is made.
     displacement, referential_density
-        Instead of a body, the paper's δξ(x) and δρ(x): functions of referential points (..., 3) in
-        the body. The displacement is any smooth vector field, and carries the mass with it.
+        Instead of a body, δξ(x) in m and δρ(x) in kg/m³: functions of referential points (..., 3)
+        in the body. The displacement is any smooth vector field, and carries the mass with it.
     tolerance
-        On the relative residual of δζ. It can be loose, because δζ is itself small.
+        On the relative residual of δζ. It can be loose, because δζ is itself small. Where either
+        body has exact parts, the other is solved afresh, to the field's own tolerance.
     """
     base = base_of(field, other_body, displacement, referential_density)
     settings = replace(field._settings, tolerance=tolerance)

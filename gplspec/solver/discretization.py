@@ -143,11 +143,8 @@ def discretize(
 
 def finer(discretization: Discretization, body: Body, lmax: int) -> Discretization:
     """Return the same elements with a higher order and degree, and the relief that this adds."""
-    mapping, mesh, omitted = (
-        discretization.mapping,
-        discretization.mesh,
-        discretization.omitted_relief,
-    )
+    mapping, mesh = discretization.mapping, discretization.mesh
+    omitted = discretization.omitted_relief
     if omitted > 1e-15 and mapping.radius.mesh.order == 1 and body._given_mapping is None:
         surfaces, omitted = interface_surfaces(body, mapping.center, lmax)
         knots = resized(mapping.radius.coefficients, lmax)

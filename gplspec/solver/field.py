@@ -43,7 +43,8 @@ class Field:
         Of conjugate gradients; 0 if no mapping was needed.
     residual : float
         ‖f − Aζ‖ / ‖f‖, recomputed from the final ζ. Where round-off keeps that above the tolerance,
-        as in very thin layers, it is measured in the norm of the preconditioner.
+        as in very thin layers, it is measured in the norm of the preconditioner. With `accuracy`,
+        it may be the iteration's own record.
     """
 
     def __init__(
@@ -94,7 +95,7 @@ class Field:
             return self.body.stokes(lmax, reference_radius)
 
     def power_spectrum(self, lmax: int = 10, reference_radius: float | None = None) -> np.ndarray:
-        """Return Σₘ (C² + S²) of the Stokes coefficients for each degree."""
+        """Return Σₘ (C² + S²) of the Stokes coefficients, dimensionless, for degrees 0 to lmax."""
         return np.sum(self.stokes(lmax, reference_radius).coeffs ** 2, axis=(0, 2))
 
     @property
@@ -132,7 +133,7 @@ class Field:
 
     @property
     def acceleration_error(self) -> float:
-        """The same for the acceleration."""
+        """An estimate of the acceleration's relative rms error on the surface."""
         return self._errors.on_surface[1]
 
     # The rest is how the package itself uses a field. It is not public.

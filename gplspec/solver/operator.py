@@ -63,11 +63,8 @@ class PoissonOperator:
         self, share: int, shares: int, x: np.ndarray, tables: tuple, anew: bool, workspaces: dict
     ) -> tuple[int, np.ndarray]:
         """Return the first node that this thread's tasks touch, and their sum from there on."""
-        order, blocks, mapped = (
-            self._discretization.mesh.order,
-            len(tables[0].ring_counts),
-            self._mapped,
-        )
+        order, mapped = self._discretization.mesh.order, self._mapped
+        blocks = len(tables[0].ring_counts)
         first, last = (
             mapped.start * blocks + len(mapped) * blocks * k // shares for k in (share, share + 1)
         )

@@ -8,7 +8,7 @@ from gplspec.errors import fraction, integer, one_of, positive
 from gplspec.limits import MAX_DEGREE
 from gplspec.solver.system import MAX_ITERATIONS
 
-# The last two are what "auto" may choose. As settings they mean the same as "auto".
+# The last two mean "auto", so that `method=field.method` always works.
 METHODS = ("auto", "conforming", "nonconforming", "polyhedral", "hybrid")
 DEFAULT_LMAX = 64
 DEFAULT_TOLERANCE = 1e-12

@@ -55,7 +55,7 @@ def solve(
     threads
         By default OMP_NUM_THREADS, or else every core.
     method
-        "auto" picks for each part of the body. The others give all of it to one spectral solve:
+        "auto" picks for each part of the body. Two others give all of it to one spectral solve:
         "conforming" maps every interface to a sphere, and converges fast on smooth shapes;
         "nonconforming" integrates the mass along rays, and takes any closed shape.
     order, elements, ball_radius
@@ -145,7 +145,10 @@ class Solver:
         initial: Field | None = None,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Field:
-        """Return the field for the body's own densities, or for one for each of its parts."""
+        """Return the `Field` for the body's own densities, or for these.
+
+        They are in kg/m³, for each layer and then each inclusion. The keywords are `solve`'s.
+        """
         body = self._body if densities is None else self._body.with_densities(densities)
         if initial is not None and not isinstance(initial, Field):
             raise InputError(f"initial must be a Field; got {initial!r}.")
@@ -159,7 +162,7 @@ class Solver:
     def solve_many(
         self, densities: Iterable[Sequence[Any]], *, tolerance: float | None = None
     ) -> list[Field]:
-        """Return the fields for several lists of densities, solved side by side on the threads."""
+        """Return a `Field` for each list of densities, solved side by side on the threads."""
         self._iterate_to(tolerance, MAX_ITERATIONS)
         bodies = [self._body.with_densities(each) for each in densities]
         with using_threads(self._assembly.settings.threads):

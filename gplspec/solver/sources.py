@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gplspec.model.mapping import inverse
+from gplspec.model.mapping import reciprocal
 from gplspec.solver.discretization import Discretization
 from gplspec.solver.parts import Evaluator
 from gplspec.solver.potential import NEAR_CENTER, CentralFit
@@ -67,7 +67,7 @@ def source_vector(discretization: Discretization, weights: PointWeights) -> np.n
     jet.value, jet.radial, jet.tangent = on_value[~outside], 0 * radii, vectors
     if vectors.any():
         radius = mapping.radius.at(radii, directions, 1)
-        jet.tangent = vectors * inverse(radius.value)[:, None]
+        jet.tangent = vectors * reciprocal(radius.value)[:, None]
         jet.radial = (dot(vectors, directions) - dot(jet.tangent, radius.tangent)) / radius.radial
     source = point_functional(discretization.mesh, lmax, radii, directions, jet)
     if outside.any():

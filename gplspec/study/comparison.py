@@ -23,6 +23,8 @@ from gplspec.study.sources import Settings, Sources, options_of, source_path
 COMPARED = ("gravity", "slope", "potential")
 _COEFFICIENTS = ("part", "stokes_degree", "order")
 
+_FIT_KEYS = ("lmax", "lmin", "sigma")
+
 
 def comparison_stage(
     bodies: Sequence[Body], surfaces: Sequence[xr.Dataset], settings: Settings
@@ -92,10 +94,15 @@ def degree_spectra(series: Mapping[str, np.ndarray], degree: np.ndarray) -> dict
     return variables
 
 
+def read_field(spec: Settings, sources: Sources) -> Any:
+    """Return the measured field that a config names."""
+    return read_gravity(source_path(spec, sources), **options_of(spec, *_FIT_KEYS, "covariance"))
+
+
 def read_measured(spec: Settings, sources: Sources) -> tuple[Any, dict[str, Any]]:
     """Return the field that a config names, and the keywords that make it `StokesData`."""
-    keywords = {key: spec[key] for key in ("lmax", "lmin", "sigma") if key in spec}
-    gravity = read_gravity(source_path(spec, sources), **options_of(spec, *keywords, "covariance"))
+    keywords = {key: spec[key] for key in _FIT_KEYS if key in spec}
+    gravity = read_field(spec, sources)
     if given := spec.get("covariance"):
         path, options = source_path(given, sources), options_of(given)
         keywords["covariance"] = read_covariance(path, gravity, lmax=spec.get("lmax"), **options)
@@ -117,9 +124,9 @@ def measured_stage(
         keywords["sigma"] = 1.0  # it enters no result
         warn("The measured field states no errors, so there is no χ². Give sigma to have one.")
     data = StokesData(gravity, **keywords)
-    mass, degree = body._mass_properties.mass, np.indices(data._used.shape)[1][data._used]
+    mass, degree = body._mass_properties.mass, data._degrees
     observed = data.observed
-    predicted = body._stokes(data.lmax, data.reference_radius)[data._used] * G * mass / data.gm
+    predicted = data._of(body)
     series = {"observed": observed, "predicted": predicted, "residual": observed - predicted}
     series |= {"sigma": data.sigma} if uncertain.any() else {}
     dataset = xr.Dataset(degree_spectra(series, degree))

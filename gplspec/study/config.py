@@ -99,7 +99,9 @@ def _properties_with_defaults(
     """Fill in defaults, and mend what YAML took for the wrong type, before checking each key."""
     for key, rule in properties.items() if isinstance(instance, dict) else ():
         if key in instance and instance[key] is None:
-            instance.update({key: {}}) if key in _SWITCHES else instance.pop(key)
+            del instance[key]
+            if key in _SWITCHES:
+                instance[key] = {}
         if "default" in rule:
             instance.setdefault(key, copy.deepcopy(rule["default"]))
         if rule.get("type") == "string" and isinstance(instance.get(key), int | float):

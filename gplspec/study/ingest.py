@@ -13,8 +13,7 @@ from gplspec.io.formats.density_grids import read_density, read_tomography
 from gplspec.io.formats.profiles import read_profile
 from gplspec.io.formats.shapes import read_shape
 from gplspec.io.source import FilePath
-from gplspec.io.stages.bodies import body_from, densities_dataset, shapes_dataset
-from gplspec.io.stages.netcdf import read_stage
+from gplspec.io.stages.bodies import densities_dataset, read_body, shapes_dataset
 from gplspec.model.body import Body, Layer
 from gplspec.model.booleans import intersection
 from gplspec.model.builtin import prem, synthetic_phobos
@@ -46,7 +45,7 @@ def ingest_shapes(settings: Settings, sources: Sources) -> xr.Dataset:
 
 def ingest_densities(shape_file: FilePath, settings: Settings, sources: Sources) -> xr.Dataset:
     """Return the densities of the interfaces in a shape file."""
-    body = body_from(read_stage(shape_file, "shape"), None)
+    body = read_body(shape_file)
     densities = [layer.density for layer in _profile_layers(settings, sources)]
     densities += [
         _density(spec, sources, body) for spec in settings["layers"] + settings["inclusions"]

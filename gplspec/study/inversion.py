@@ -145,7 +145,7 @@ def _ensemble(
     misfits, densities, regions = [], [], []
     fitted = data.whitened(problem.data, result.predicted - problem.observed)
     for x in draws:
-        # The data are linear in the densities, which spares integrating each drawn body.
+        # Where the data are linear in the unknowns, that spares integrating each drawn body.
         step = result._linearization.jacobian @ (x - result.x)
         misfits.append(np.sum((fitted + step if problem._is_linear else problem.residuals(x)) ** 2))
         densities.append(problem.body_at(x).density(points).astype("f4"))
@@ -162,7 +162,6 @@ def _spectra(
     stokes: data.StokesData, before: np.ndarray, after: np.ndarray, start: Body
 ) -> dict[str, xr.Variable]:
     """Return the rms of each degree, and the Bouguer anomaly on the enclosing sphere."""
-    degree = np.indices(stokes._used.shape)[1][stokes._used]
     series = {
         "observed": stokes.observed,
         "sigma": stokes.sigma,
@@ -170,7 +169,13 @@ def _spectra(
         "starting_residual": stokes.observed - before,
         "residual": stokes.observed - after,
     }
-    variables = degree_spectra(series, degree) | map_coordinates()
+    variables = degree_spectra(series, stokes._degrees) | map_coordinates()
+    return variables | _bouguer_anomaly(stokes, start)
+
+
+def _bouguer_anomaly(stokes: data.StokesData, start: Body) -> dict[str, xr.Variable]:
+    """Return the observed gravity less that of the same shape at a uniform density."""
+    variables = map_coordinates()
     uniform = Body([Layer(start.surface, stokes.gm / G / start.volume)])
     difference = np.zeros(stokes._used.shape)
     difference[stokes._used] = (

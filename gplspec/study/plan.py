@@ -72,7 +72,7 @@ class Study:
         `item` picks an l_approx, an observable or a section. A user's file appears by its name and
         checksums, so that the settings are the same in any folder and change with its content.
         """
-        _, settings = stage_settings(stage, self.models[model], item)
+        settings = stage_settings(stage, self.models[model], item)
         return self._with_checksums(settings) | {"code": code_of(stage)}
 
     def source_files(self, stage: str, model: str) -> list[str]:
@@ -87,8 +87,10 @@ class Study:
             reshapings = reshapings[: reshapings.index(stage)]
         if stage in ("shape", "density") or (stage == "mapping" and not reshapings):
             chain = ["shape", stage]
+        elif stage == "forward":
+            chain = ["shape", "density", *reshapings, "mapping", stage]
         else:
-            chain = ["shape", "density", *reshapings, *["mapping"] * (stage == "forward"), stage]
+            chain = ["shape", "density", *reshapings, stage]
         same = all(
             stage_settings(s, self.models[model]) == stage_settings(s, self.models[base])
             for s in chain
@@ -209,10 +211,9 @@ def _varied(name: str, model: dict, values: dict[str, Any]) -> dict:
                 "a sweep's key is a number that enters the solve. This one does so only with "
                 "`equilibrium`.",
             )
-        holder: Any = {"": member}
-        key: Any = ""
+        inner: Any = member
         for step in path.split("."):
-            holder = holder[key]
+            holder = inner
             known = _steps_into(holder)
             if step not in known:
                 raise ConfigError(
@@ -220,5 +221,6 @@ def _varied(name: str, model: dict, values: dict[str, Any]) -> dict:
                     f"the model has no {step!r} there. {suggestion(step, known)}",
                 )
             key = int(step) if isinstance(holder, list) else step
+            inner = holder.get(key) if isinstance(holder, dict) else holder[key]
         holder[key] = value
     return checked({"models": {name: member}})["models"][name]

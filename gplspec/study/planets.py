@@ -21,7 +21,7 @@ from gplspec.model.body import Body, Layer
 from gplspec.model.densities import SampledDensity
 from gplspec.model.shape import Rays, Shape
 from gplspec.spectral.coordinates import unit_vectors
-from gplspec.study.comparison import read_measured
+from gplspec.study.comparison import read_field
 from gplspec.study.sources import Settings, Sources
 
 Files = tuple[FilePath, FilePath]
@@ -61,7 +61,8 @@ def equilibrium_stage(files: Files, settings: Settings) -> xr.Dataset:
     facts = {
         "Figure of equilibrium": (
             f"The innermost {count} of {len(body.layers)} layers are level to "
-            f"{body.report['misfit']:.0e}. The branch is {body.report['branch']}."
+            f"{body.report['misfit']:.0e}. The branch is {body.report['branch']}'s, which grows "
+            "from the sphere."
         ),
         "Semi-axes of the top level surface": " × ".join(f"{x / 1e3:.3f}" for x in axes[-1])
         + " km",
@@ -73,7 +74,7 @@ def equilibrium_stage(files: Files, settings: Settings) -> xr.Dataset:
 
 def relief_stage(files: Files, settings: Settings, sources: Sources) -> xr.Dataset:
     """Return the body with one interface fitted to the measured field, and its depth as a map."""
-    own, gravity = settings["relief"], read_measured(settings["measured"], sources)[0]
+    own, gravity = settings["relief"], read_field(settings["measured"], sources)
     layer, lmax, half = own["layer"], own["lmax"], own.get("half_degree")
     body = invert_relief(read_body(*files), gravity, layer, lmax, half)
     report, chart = body.report, map_coordinates()
@@ -110,7 +111,7 @@ def geoid_stage(files: Files, settings: Settings, sources: Sources) -> xr.Datase
     if not surface._is_smooth_about(_ORIGIN):
         surface = surface.truncated(own["lmax"])
     dataset = gravity_anomalies(
-        body if of == "model" else read_measured(settings["measured"], sources)[0],
+        body if of == "model" else read_field(settings["measured"], sources),
         own["ellipsoid"],
         settings.get("rotation_period"),
         lmax=own["lmax"],

@@ -72,13 +72,8 @@ def surface_stage(field: Field, settings: Mapping[str, Any]) -> xr.Dataset:
 
 def sweep_stage(forward_files: Sequence[FilePath], settings: Mapping[str, Any]) -> xr.Dataset:
     """Gather a sweep's members, which come in the order of the product of its values."""
-    axes, rows, stokes, radius = (
-        dict(settings["axes"]),
-        [],
-        [],
-        settings["stokes"].get("reference_radius"),
-    )
-    densities = []
+    axes, radius = dict(settings["axes"]), settings["stokes"].get("reference_radius")
+    rows, stokes, densities = [], [], []
     for file in forward_files:
         field = load_field(file)
         body, (points, areas) = field.body, field.body.surface._surface_quadrature(48)

@@ -33,8 +33,8 @@ class Figure(NamedTuple):
         }.get(self.kind, self.kind.replace("_", " "))
 
 
-def stage_settings(stage: str, model: dict, item: str | None = None) -> tuple[str, dict[str, Any]]:
-    """Return the code that a stage runs, and the part of a model's config that it reads."""
+def stage_settings(stage: str, model: dict, item: str | None = None) -> dict[str, Any]:
+    """Return the part of a model's config that a stage reads."""
 
     def pick(*keys: str) -> dict[str, Any]:
         return {key: model[key] for key in keys if key in model}
@@ -49,43 +49,44 @@ def stage_settings(stage: str, model: dict, item: str | None = None) -> tuple[st
     mesh = {key: solver[key] for key in solver if key not in ("tolerance", "max_iterations")}
     match stage:
         case "shape":
-            return "ingest", pick("profile") | of_parts("shape") | rubble(
-                "count", "radii", "layer", "seed"
-            )
+            boulders = rubble("count", "radii", "layer", "seed")
+            return pick("profile") | of_parts("shape") | boulders
         case "density":
             totals = pick("profile", "tomography", "mass", "gm", "fit_layer")
-            return "ingest", totals | of_parts("density") | rubble("count", "density")
+            return totals | of_parts("density") | rubble("count", "density")
         case "mapping":
-            return "mapping", mesh
+            return mesh
         case "forward":
-            return "forward", solver
+            return solver
         case "products":
-            return "products", pick("rotation_period", "primary", "euler_angles", "stokes")
+            return pick("rotation_period", "primary", "euler_angles", "stokes")
         case "section":
-            return "products", model["sections"][item]
+            return model["sections"][item]
         case "perturbation":
-            return "sensitivity", {
+            return {
                 "l_approx": int(item or 0),
                 "tolerance": model["perturbation"]["tolerance"],
             }
         case "kernels":
-            return "sensitivity", {
+            return {
                 "tolerance": solver.get("tolerance", 1e-12),
                 **model["observables"][item],
             }
         case "measured":
-            return "measured", model["measured"]
+            return model["measured"]
         case "equilibrium":
-            return "planets", pick("equilibrium", "rotation_period", "primary")
+            return pick("equilibrium", "rotation_period", "primary")
         case "relief":
-            return "planets", pick("relief", "measured")
+            return pick("relief", "measured")
         case "geoid":
             maps = {key: value for key, value in model["geoid"].items() if key != "of"}
-            used = pick("rotation_period", *["measured"] * (item != "model"))
-            return "planets", {"geoid": maps, "of": item, **used}
+            used = (
+                pick("rotation_period") if item == "model" else pick("rotation_period", "measured")
+            )
+            return {"geoid": maps, "of": item, **used}
         case "inversion":
-            return "inversion", {"solver": mesh, **model["inversion"]}
-    return "products", {"axes": [list(axis) for axis in model["sweep"].items()], **pick("stokes")}
+            return {"solver": mesh, **model["inversion"]}
+    return {"axes": [list(axis) for axis in model["sweep"].items()], **pick("stokes")}
 
 
 def figures_of(model: dict, referential: bool) -> Iterator[tuple[str, str, list[str]]]:

@@ -96,3 +96,19 @@ def test_import_and_help_leave_the_slow_libraries_unloaded():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"numba", "scipy", "xarray", "pyshtools", "matplotlib", "snakemake"} & set(loaded)
+
+
+def test_an_option_without_effect_is_pointed_out(capsys):
+    words = ["solve", "my body.obj", "--units", "km", "--density", "2000"]
+    assert main([*words, "--rotation-period", "2e4", "--stokes-radius", "1e3"]) == 0
+    errors = capsys.readouterr().err
+    assert "add --surface" in errors and "add --stokes" in errors
+
+
+def test_running_out_of_memory_is_said_in_words(capsys, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(gplspec, "solve", exhausted)
+    assert main(["solve", "my body.obj", "--units", "km", "--density", "2000"]) == 1
+    assert "error: out of memory" in capsys.readouterr().err

@@ -7,6 +7,7 @@ from scipy.special import elliprd
 
 import gplspec
 from gplspec import Body, ConvergenceError, G, InputError, Layer, Shape, equilibrium_figure
+from tests.helpers import worst
 
 RADIUS, DENSITY = 1e6, 2000.0
 UNIFORM = Body([Layer(Shape.sphere(RADIUS), DENSITY)])
@@ -169,3 +170,12 @@ def test_past_the_limit_the_error_says_how_far(forcing, words):
 def test_what_cannot_be_levelled_is_refused(body, keywords, words):
     with pytest.raises(InputError, match=words):
         equilibrium_figure(body, 1e5, **keywords)
+
+
+@pytest.mark.parametrize("offset", [0.04, 0.2])
+def test_a_sphere_off_the_origin_levels_as_one_at_it(offset):
+    center = np.array([offset * RADIUS, 0.0, 0.0])
+    moved = Body([Layer(Shape.sphere(RADIUS, center), DENSITY)])
+    figure, expected = (equilibrium_figure(body, 4e4) for body in (moved, UNIFORM))
+    assert figure.mass == pytest.approx(4 / 3 * np.pi * RADIUS**3 * DENSITY, rel=1e-12)
+    assert worst(figure.inertia_tensor, expected.inertia_tensor) < 1e-9

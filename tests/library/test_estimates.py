@@ -22,6 +22,7 @@ from tests.helpers import (
     rms_relative,
     torus,
     uniform,
+    worst,
 )
 
 SPHERE = Shape.sphere(1000.0)
@@ -348,3 +349,15 @@ def test_what_forbids_an_accuracy_is_named(rng, monkeypatch):
     assert 1e-12 < field.truncation_error < 1e-4
     with pytest.raises(gplspec.InputError, match="accuracy must be below 1"):
         gplspec.solve(body, accuracy=8)
+
+
+@pytest.mark.parametrize("polar", [999.0, 600.0])
+def test_a_rough_first_solve_is_never_the_answer(polar):
+    """The first degree is enough for the rounder body, and far too low for the other."""
+    shape = Shape.ellipsoid(1000.0, 1000.0, polar)
+    field = gplspec.solve(uniform(shape, 2000.0), accuracy=1e-9)
+    points = shape._test_points(50)
+    assert field.residual <= 1e-7
+    assert (
+        worst(field.potential(points), ellipsoid_field(points, shape.semi_axes, 2000.0)[0]) < 2e-9
+    )

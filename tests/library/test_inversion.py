@@ -328,3 +328,34 @@ def test_the_jacobian_of_a_coarse_mesh_is_exact(rng):
         )
         < 1e-6
     )
+
+
+def test_the_covariance_is_linearised_at_the_fit_where_data_are_not_linear_in_density():
+    """A host of known mass holds an off-centre lump: its centre of mass is c m / (M + m)."""
+    host, lump = Shape.sphere(1000.0), Shape.sphere(500.0, center=(400.0, 0.0, 0.0))
+    start, excess, prior, sigma = Body([Layer(host, 1000.0)], [Layer(lump, 1000.0)]), 6000, 1e5, 0.1
+    mass, total = excess * lump.volume, excess * lump.volume + 1000 * host.volume
+    measured = gplspec.CenterOfMassData([400 * mass / total, 0, 0], sigma)
+    result = InverseProblem(start, [LayerDensity(1, prior)], [measured]).solve()
+    slope = 400 * lump.volume * (total - mass) / total**2
+    assert result.body.inclusions[0].density == pytest.approx(1000 + excess, rel=1e-5)
+    assert prior * np.sqrt(result.covariance[0, 0]) == pytest.approx(sigma / slope, rel=1e-3)
+
+
+def test_data_and_observables_keep_their_own_copy_of_the_points():
+    body, points = uniform(Shape.sphere(1000.0)), np.array([[3000.0, 0.0, 0.0]])
+    field = gplspec.solve(body, 4)
+    observables = gplspec.PotentialAt(points), gplspec.AccelerationAt(points)
+    data = gplspec.PotentialData(points, [0], 1), gplspec.AccelerationData(points, [0], 1, -points)
+    problem = InverseProblem(body, [LayerDensity(0, 1.0)], data, lmax=4)
+    points *= 2
+    expected = gplspec.G * body.mass * np.array([-1 / 3000, 1 / 3000**2])
+    assert [each.value(field) for each in observables] == pytest.approx(expected)
+    assert problem.predict(problem.start) == pytest.approx(expected)
+
+
+def test_transposed_vectors_and_missing_lists_are_refused():
+    with pytest.raises(gplspec.InputError, match="Transpose"):
+        gplspec.AccelerationData(np.ones((5, 3)), np.ones((3, 5)), 1.0)
+    with pytest.raises(gplspec.InputError, match="parameters must list"):
+        InverseProblem(BODY, LayerDensity(0, 1.0), gplspec.MassData(1e12, 1.0))

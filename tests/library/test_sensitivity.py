@@ -305,3 +305,9 @@ def test_a_harmonic_is_a_stokes_coefficient(field):
 def test_bad_requests(field, attempt, message):
     with pytest.raises(gplspec.InputError, match=message):
         attempt(field)
+
+
+def test_a_harmonic_may_be_taken_on_the_surface_of_a_sphere():
+    body = uniform(Shape.sphere(1000.0))
+    value = gplspec.PotentialHarmonic(0, 0, 1000.0).value(gplspec.solve(body, 4))
+    assert value == pytest.approx(-gplspec.G * body.mass / 1000, rel=1e-12)

@@ -359,7 +359,7 @@ $defs:
           lmax: {<<: *degree, description: 'The highest harmonic degree: 64, unless accuracy chooses it.'}
           tolerance: {<<: *tolerance, description: 'On the relative residual: 1e-12, unless accuracy chooses it.'}
           max_iterations: {type: integer, minimum: 1, default: 1000, description: After which a solve fails.}
-          method: {enum: [auto, conforming, nonconforming, polyhedral, hybrid], default: auto, description: Whether one spectral solve must take the whole body.}
+          method: {enum: [auto, conforming, nonconforming], default: auto, description: Whether one spectral solve must take the whole body.}
           order: {type: integer, minimum: 2, maximum: 24, description: That of the radial elements.}
           elements: {type: integer, minimum: 1, maximum: 1000, description: 'Equal elements across the body, instead of graded ones.'}
           ball_radius: {<<: *positive, description: 'That of the ball around the body, in m.'}

@@ -69,8 +69,9 @@ def read_tomography(
 ) -> Body:
     """Return the body with ϱ (1 + factor δv/v) in the layers whose middle the model reaches.
 
-    Depth counts from the body's mean radius. The anomaly is in "percent", a "fraction", or is a
-    "velocity", which is compared with its mean at each depth. Where there is no value, it is 0.
+    `factor` is δ ln ϱ / δ ln v. Depth is in `units`, and counts from the body's mean radius. The
+    anomaly is in "percent", a "fraction", or is a "velocity", which is compared with its mean at
+    each depth. Where there is no value, it is 0.
     """
     with reading(path) as source:
         array = netcdf_grid.open_variable(source, variable, 3).astype(float)
@@ -109,13 +110,9 @@ def _anomaly_units(array: xr.DataArray) -> str | None:
     units = str(array.attrs.get("units", "")).strip().lower()
     if re.fullmatch(r"k?m[ ./]*s(ec)?(-1|\^-1)?", units):
         return "velocity"
-    return (
-        "percent"
-        if re.search("%|percent", text)
-        else "fraction"
-        if units in ("1", "fraction")
-        else None
-    )
+    if re.search("%|percent", text):
+        return "percent"
+    return "fraction" if units in ("1", "fraction") else None
 
 
 def _lengths(axis: xr.DataArray, units: str | None) -> np.ndarray:

@@ -63,7 +63,8 @@ def read_table_field(rows: Table, label: Label, given: Constants, units: str | N
     is_pyshtools = bool(_PYSHTOOLS.fullmatch(line))
     if len(table.header) == 8 or is_pyshtools:
         check_degree(table, table.header[3], may_be_trimmed=not is_pds)
-    readings = _readings(table.header, "km" if is_pds else "m" if is_pyshtools else None, units)
+    stated = "m" if is_pyshtools else None
+    readings = _readings(table.header, "km" if is_pds else stated, units)
     hints = Constants(given.radius or found.radius, given.gm or found.gm)
     reading = _choose(readings, table.header, hints)
     if reading is None:

@@ -100,7 +100,8 @@ def _sample_type(image: Part) -> str | None:
     if not kind:
         return None
     bits = image.count("SAMPLE_BITS")
-    number = "float" if re.search("REAL|FLOAT", kind) else "uint" if "UNSIGNED" in kind else "int"
+    whole = "uint" if "UNSIGNED" in kind else "int"
+    number = "float" if re.search("REAL|FLOAT", kind) else whole
     end = "le" if re.match("LSB|PC|VAX", kind) else "be"
     name = f"{number}{bits}{end if bits > 8 else ''}"
     if name not in SAMPLE_TYPES or re.search("VAX.*REAL|IBM|COMPLEX", kind):

@@ -127,8 +127,8 @@ def _length_units(notes: str, names: list[str], units: str | None) -> list[str]:
     is_foreign = _FOREIGN_UNIT.search(" ".join(unexplained))
     if units is None and (is_foreign or (general is None and _HINTS_AT_UNIT.search(notes))):
         raise InputError(
-            "its first lines hint at a unit, but do not settle it. Give --units as m or km, "
-            "or a header such as `x_km, y_km, z_km`."
+            "its first lines hint at a unit, but do not settle it. Give units (--units) as m or "
+            "km, or a header such as `x_km, y_km, z_km`."
         )
     default = None if units else "m"
     return [settle_length(units, unit or general or default) for unit in stated]

@@ -249,8 +249,9 @@ def take(dataset: xr.Dataset, prefix: str) -> Any:
             fields[name] = take(dataset, key)
         elif name not in _OPTIONAL or key in dataset.variables:
             values = np.array(dataset[key].values)
-            harmonic = spec.dims[-1:] == ("harmonic",)
-            fields[name] = _unpacked(values) if harmonic else values if spec.dims else values.item()
+            if spec.dims[-1:] == ("harmonic",):
+                values = _unpacked(values)
+            fields[name] = values if spec.dims else values.item()
     return cls(**fields)
 
 

@@ -42,7 +42,9 @@ def density_unit(text: Any) -> str | None:
     if re.search(r"(?i)(?<![a-z])(mg|kg[\W_]*c[mc])", str(text)):  # such as mg/cm3
         return None
     letters = re.sub(r"[^a-z]|per", "", str(text).lower())
-    return "kg/m3" if "kgm" in letters else "g/cm3" if re.search("gc[mc]", letters) else None
+    if "kgm" in letters:
+        return "kg/m3"
+    return "g/cm3" if re.search("gc[mc]", letters) else None
 
 
 def words(name: str) -> list[str]:
