@@ -5,7 +5,7 @@ import sys
 import warnings
 
 import gplspec
-from benchmarks import meshes, peers, planets, solver
+from benchmarks import meshes, peers, planets, solver, study
 from gplspec.errors import one_of
 from gplspec.runtime.threads import thread_count
 
@@ -16,7 +16,8 @@ BENCHMARKS = {
         solver.to_an_accuracy,
         solver.perturbation,
         solver.planet,
-        solver.default_study,
+        solver.highest_degree,
+        study.default_study,
         solver.start_up,
         solver.threads,
         solver.scaling,

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,6 +14,7 @@ import gplspec
 from benchmarks.tools import against_yardstick, in_new_process, phobos, seconds, uniform, yardstick
 from gplspec.bundle import bundle_root
 from gplspec.exact.boundary_integral import surface_potential
+from gplspec.limits import MAX_DEGREE, available_memory
 from gplspec.spectral.coordinates import spread_directions
 
 _PHOBOS = "from benchmarks.tools import phobos, seconds; body = phobos()"
@@ -68,13 +67,13 @@ def perturbation() -> Iterator[str]:
     yield f"{first_order:.3f} s, {first_order / exact:.2f} of the exact solve"
 
 
-def planet() -> Iterator[str]:
+def planet(lmax: int = 720) -> Iterator[str]:
     """The real Moon to degree 359, at lmax 720 on two threads."""
     code = (
         "from benchmarks.tools import moon, seconds, yardstick; "
         "body = moon(); before = yardstick(); "
         "gplspec.solve(gplspec.Body([gplspec.Layer(body.surface.truncated(4), 1.0)]), 32); "
-        "taken = seconds(lambda: gplspec.solve(body, 720, threads=2)); "
+        f"taken = seconds(lambda: gplspec.solve(body, {lmax}, threads=2)); "
         "print(taken, (before + yardstick()) / 2)"
     )
     _, peak, output = in_new_process(code)
@@ -82,17 +81,12 @@ def planet() -> Iterator[str]:
     yield f"{taken:.1f} s, {taken / unit:.2f} of the yardstick, peak {peak:.0f} MB"
 
 
-def default_study() -> Iterator[str]:
-    """What `make` runs, into an empty folder, once the kernels are compiled."""
-    command, times = [sys.executable, "-m", "gplspec", "run", bundle_root() / "config.yaml"], []
-    for _ in range(2):
-        with tempfile.TemporaryDirectory() as folder:
-            times.append(
-                seconds(
-                    partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
-                )
-            )
-    yield f"{min(times):.0f} s, {min(times) / yardstick():.2f} of the yardstick"
+def highest_degree() -> Iterator[str]:
+    """The same at the highest lmax."""
+    if available_memory() < 15e9:
+        yield "skipped, for want of 15 GB of memory"
+    else:
+        yield from planet(MAX_DEGREE)
 
 
 def threads() -> Iterator[str]:
