@@ -13,16 +13,19 @@ from gplspec.limits import MAX_DEGREE, available_memory, solve_memory
 from gplspec.model.body import Body
 from gplspec.model.smooth import HarmonicShape
 from gplspec.solver.field import Field
-from gplspec.solver.settings import DEFAULT_TOLERANCE, Settings
+from gplspec.solver.settings import Settings, tolerance_for
 from gplspec.solver.spectral_part import Setup, SpectralPart
+from gplspec.solver.system import DEFAULT_TOLERANCE
 from gplspec.spectral.harmonics import degree_power
 
 _LEAST_LMAX = 16
 # Below this degree, solving again costs no more than a careful estimate.
 _CHEAP_LMAX = 80
 _ROUND_OFF = 5e-14
-# A residual leaves an error at least 500 times smaller, so it may be 100 times the accuracy.
-_RESIDUAL_OVER_ERROR, _RESIDUAL_SHARE = 500, 100
+# A residual mostly leaves an error this many times smaller.
+_RESIDUAL_OVER_ERROR = 500
+# A spectrum can level off just past lmax. Its tail is then up to this many extrapolated ones.
+_TAIL_MARGIN = 1.9
 # The residual of a first look, which need only show how fast the spectrum falls.
 ROUGH_TOLERANCE = 1e-3
 # A step is never so long that lmax could end half again above the least that would do.
@@ -30,13 +33,6 @@ _SHORTEST_STEP, _LONGEST_STEP = 1.1, 1.45
 _HIGHEST_ORDER = 24
 # Estimated errors above which a solve warns, unless an accuracy was asked for.
 _COARSE_POTENTIAL, _COARSE_ACCELERATION = 1e-4, 3e-2
-
-
-def tolerance_for(accuracy: float | None) -> float:
-    """Return the residual that an accuracy needs."""
-    if accuracy is None:
-        return DEFAULT_TOLERANCE
-    return min(max(_RESIDUAL_SHARE * accuracy, DEFAULT_TOLERANCE), 1e-5)
 
 
 def first_lmax(body: Body, accuracy: float) -> int:
@@ -127,13 +123,16 @@ def _is_uniform(body: Body) -> bool:
 
 
 def _error(field: Field, wanted: float) -> float:
-    """Go by the screening where it settles the matter: on uniform, smooth layers it errs high."""
-    is_converged = field.residual <= _RESIDUAL_SHARE * max(wanted, DEFAULT_TOLERANCE)
+    """Go by the screening where that settles the matter, as it can on uniform, smooth layers."""
+    is_converged = field._settings.iteration_error is not None
     if field.method == "conforming" and _is_uniform(field.body) and is_converged:
-        error = field._spectral_parts[0].screening.potential
-        # Up to twice a shape's degree, the abrupt end of its spectrum can make that far too high.
-        is_trusted = not _CHEAP_LMAX <= field.lmax <= 2.2 * _degree_of(field.body)
-        if error <= wanted or (error > 20 * wanted and is_trusted):
+        part = field._spectral_parts[0]
+        error, own = part.screening.potential, part.discretization
+        round_off = 1e-15 * own.body_radius / own.mesh.widths.min()
+        if max(error, _TAIL_MARGIN * part.screening.tail, round_off) <= wanted:
+            return error
+        # Up to twice a shape's degree, the abrupt end of its spectrum can make it far too high.
+        if error > 20 * wanted and not _CHEAP_LMAX <= field.lmax <= 2.2 * _degree_of(field.body):
             return error
     return field.truncation_error
 
@@ -150,7 +149,9 @@ def _next_settings(
     screening, mesh = part.screening, part.discretization.mesh
     if screening.cause == "elements" and mesh.order < _HIGHEST_ORDER and "order" not in fixed:
         return replace(settings, order=min(mesh.order + 4, _HIGHEST_ORDER))
-    if "tolerance" in fixed and field.residual > max(_RESIDUAL_SHARE * wanted, error):
+    if screening.cause == "elements" and len(history) > 1 and error > history[-2][1] / 2:
+        return screening.mend
+    if settings.iteration_error is None and "tolerance" in fixed and field.residual > error:
         return "Lower the tolerance, or leave it out."
     if "lmax" in fixed:
         return f"{screening.mend} Or leave lmax out, to have it chosen."

@@ -63,6 +63,7 @@ class Assembly:
                     setup.guess(start.potential) if start else None,
                     settings.max_iterations,
                     recheck=settings.accuracy is None,
+                    error=settings.iteration_error,
                 )
                 corrections = (
                     ()

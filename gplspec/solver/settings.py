@@ -6,13 +6,19 @@ from dataclasses import dataclass
 
 from gplspec.errors import fraction, integer, one_of, positive
 from gplspec.limits import MAX_DEGREE
-from gplspec.solver.system import MAX_ITERATIONS
+from gplspec.solver.system import DEFAULT_TOLERANCE, MAX_ITERATIONS
 
 # The last two mean "auto", so that `method=field.method` always works.
 METHODS = ("auto", "conforming", "nonconforming", "polyhedral", "hybrid")
 DEFAULT_LMAX = 64
-DEFAULT_TOLERANCE = 1e-12
 _DEFAULT_FACE_ACCURACY = 5e-9
+
+
+def tolerance_for(accuracy: float | None) -> float:
+    """Return the first residual to try. Most leave an error a thousand times smaller."""
+    if accuracy is None:
+        return DEFAULT_TOLERANCE
+    return min(max(100 * accuracy, DEFAULT_TOLERANCE), 1e-5)
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,13 @@ class Settings:
     def is_forced(self) -> bool:
         """Whether one spectral solve must take the whole body."""
         return self.method in ("conforming", "nonconforming")
+
+    @property
+    def iteration_error(self) -> float | None:
+        """What the iteration may leave on the surface, unless a loose tolerance is to end it."""
+        if self.accuracy is None or self.tolerance > tolerance_for(self.accuracy):
+            return None
+        return self.accuracy / 5
 
     @property
     def face_accuracy(self) -> float:

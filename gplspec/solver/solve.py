@@ -14,12 +14,11 @@ from gplspec.solver.accuracy import (
     first_lmax,
     refined,
     repays_a_look,
-    tolerance_for,
     warn_if_coarse,
 )
 from gplspec.solver.assembly import Assembly
 from gplspec.solver.field import Field
-from gplspec.solver.settings import DEFAULT_LMAX, Settings
+from gplspec.solver.settings import DEFAULT_LMAX, Settings, tolerance_for
 from gplspec.solver.splitting import exact_parts
 from gplspec.solver.system import MAX_ITERATIONS
 
@@ -153,8 +152,12 @@ class Solver:
         if initial is not None and not isinstance(initial, Field):
             raise InputError(f"initial must be a Field; got {initial!r}.")
         self._iterate_to(tolerance, max_iterations)
-        is_first = self._lmax_is_a_guess and tolerance is None and initial is None
-        if is_first and repays_a_look(body, self._assembly.setups_for(body)):
+        is_free = (tolerance, initial, max_iterations) == (None, None, MAX_ITERATIONS)
+        if (
+            self._lmax_is_a_guess
+            and is_free
+            and repays_a_look(body, self._assembly.setups_for(body))
+        ):
             self._assembly.settings = replace(self._assembly.settings, tolerance=ROUGH_TOLERANCE)
         self._lmax_is_a_guess = False
         return self._checked(self._assembly.field(body, initial))

@@ -25,7 +25,7 @@ from gplspec.solver.vectors import (
     to_vector,
 )
 
-MAX_ITERATIONS = 1000
+DEFAULT_TOLERANCE, MAX_ITERATIONS = 1e-12, 1000
 # The most that one correction in single precision is asked to gain.
 _SINGLE_GAIN = 7e-5
 # Up to this gain, rounding leaves its own record of the residual good enough to stop on.
@@ -61,11 +61,14 @@ class PoissonSystem:
         tolerance: float,
         initial: np.ndarray | None = None,
         max_iterations: int = MAX_ITERATIONS,
+        *,
         recheck: bool = True,
+        error: float | None = None,
     ) -> Solution:
         """Return ζ with ‖f − Aζ‖ ≤ tolerance ‖f‖, for a load and a first guess in SI units.
 
-        Without `recheck`, the residual is not formed anew after a last, short correction.
+        Without `recheck`, the residual is not formed anew after a last, short correction. With
+        `error`, the iteration goes on until it leaves no more than that on the surface, in rms.
         """
         fraction(tolerance, "tolerance")
         integer(max_iterations, "max_iterations", 1)
@@ -80,7 +83,15 @@ class PoissonSystem:
         del load, initial  # each is gigabytes at the highest degrees
         if is_warm:
             x /= size
-        iterations, residual = self._iterate(f, x, is_warm, tolerance, max_iterations, recheck)
+        steps = range(max_iterations)
+        while True:
+            iterations, residual, r = self._iterate(f, x, is_warm, tolerance, steps, recheck)
+            excess = self._surface_error(r, x) / error if error else 0.0
+            del r
+            if excess <= 1 or tolerance <= DEFAULT_TOLERANCE:
+                break
+            tolerance = max(residual / (2 * excess), DEFAULT_TOLERANCE)
+            is_warm, steps = True, range(iterations, max_iterations)
         x *= size
         return Solution(to_coefficients(x, lmax), iterations, residual)
 
@@ -90,13 +101,13 @@ class PoissonSystem:
         x: np.ndarray,
         is_warm: bool,
         tolerance: float,
-        most: int,
+        steps: range,
         recheck: bool,
-    ) -> tuple[int, float]:
-        """Improve x in place, for ‖f‖ = 1. Return the iterations and the residual."""
+    ) -> tuple[int, float, np.ndarray]:
+        """Improve x in place, for ‖f‖ = 1. Return the count of steps so far, ‖r‖ and r."""
         r = self._residual(f, x) if is_warm else f
         residual = norm(r)
-        iterations, search = 0, None
+        iterations, most, search = steps.start, steps.stop, None
         with residual_progress(tolerance) as show:
             while not residual <= tolerance:
                 single = not self._is_direct and (search is None or search.dtype is np.float32)
@@ -107,10 +118,10 @@ class PoissonSystem:
                     search = search or self._search(f, np.float32)
                     goal = tolerance if is_last else _goal(residual, tolerance, single)
                     r = aligned_copy(r, search.dtype)
-                    steps, reached = search.improve(x, r, goal, most - iterations, show)
-                    iterations += steps
+                    taken, reached = search.improve(x, r, goal, most - iterations, show)
+                    iterations += taken
                     if is_last and reached <= tolerance:
-                        return iterations, reached
+                        return iterations, reached, r
                 r = self._residual(f, x)
                 before, residual = residual, norm(r)
                 stalled = not residual <= max(0.5 * before, tolerance)
@@ -124,7 +135,7 @@ class PoissonSystem:
                     raise ConvergenceError(_failure(residual, tolerance, iterations, most))
                 if stalled:
                     search = self._search(f, np.float64)
-        return iterations, residual
+        return iterations, residual, r
 
     def improved(self, load: np.ndarray, guess: np.ndarray, gain: float) -> np.ndarray:
         """Return coefficients whose residual is that of a guess times `gain`."""
@@ -132,6 +143,13 @@ class PoissonSystem:
         x = to_vector(guess)
         image = to_coefficients(self._operator.apply(x, aligned_zeros(x.shape, float)), lmax)
         return guess + self.solve(load - unit * image, gain, recheck=False).coefficients
+
+    def _surface_error(self, r: np.ndarray, x: np.ndarray) -> float:
+        """Return the relative size on the surface of A₀⁻¹ r, which is close to the error of x."""
+        own = self.discretization
+        node = np.searchsorted(own.mesh.radii, own.body_radius)
+        left = self._spherical.solve(r, aligned_zeros(r.shape, r.dtype.type))
+        return float(np.linalg.norm(left[:, node])) / max(float(np.linalg.norm(x[:, node])), 1e-300)
 
     def _search(self, like: np.ndarray, dtype: type) -> ConjugateGradients:
         return ConjugateGradients(self._operator.apply, self._spherical.solve, like.shape, dtype)

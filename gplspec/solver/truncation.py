@@ -13,7 +13,7 @@ import numpy as np
 from gplspec.model.body import Body
 from gplspec.model.sampling import SamplingError, detail_beyond, sampling_error
 from gplspec.solver.discretization import Discretization
-from gplspec.spectral.harmonics import degree_power, multiplicity
+from gplspec.spectral.harmonics import degree_power, multiplicity, significant_degree
 
 
 class Screening(NamedTuple):
@@ -25,6 +25,7 @@ class Screening(NamedTuple):
     cause: str = ""
     sampling: SamplingError = SamplingError()
     decay: float = 0.0  # of the error's logarithm, for each further degree
+    tail: float = 0.0  # the share of the potential's error that is from degrees above lmax
     detail: tuple[float, int] = (0.0, 0)  # of the density above lmax: its size and its degree
 
     @property
@@ -68,16 +69,23 @@ def screen(
         potential=math.hypot(*potentials[:2]) + sampling.size + detail[0],
         acceleration=math.hypot(*accelerations[:2]) + sampling.size + detail[0],
         sampling=sampling,
+        tail=potentials[0],
         detail=detail,
     )
 
 
 def _of_harmonics(discretization: Discretization, power: np.ndarray) -> Screening:
-    """Extrapolate the last two bands of degrees on each node."""
+    """The spectrum drops abruptly past each interface's degree, and any such drop could mislead."""
+    mapping = discretization.mapping
+    ends = {significant_degree(surface, 1e-10) for surface in mapping.surfaces[1:-1]}
+    return max(_extrapolated(discretization, power, end) for end in {*ends, mapping.radius.lmax})
+
+
+def _extrapolated(discretization: Discretization, power: np.ndarray, end: int) -> Screening:
+    """Extrapolate the last two bands of degrees on each node; if they can, they lie above `end`."""
     lmax, relief = discretization.lmax, discretization.omitted_relief
-    # The bands are of even width, because a symmetric body has every other degree. They lie above
-    # the mapping's own degree if they can, because the spectrum drops abruptly there.
-    above = lmax - discretization.mapping.radius.lmax
+    # The bands are of even width, because a symmetric body has every other degree.
+    above = lmax - end
     band = 2 * max(1, min(lmax // 12, above // 4 if above > 1 else lmax))
     first, second = (max(lmax + 1 - count * band, 1) for count in (2, 1))
     before = power[:, first:second].sum(axis=1) * (above not in (2, 3))

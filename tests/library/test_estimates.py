@@ -361,3 +361,34 @@ def test_a_rough_first_solve_is_never_the_answer(polar):
     assert (
         worst(field.potential(points), ellipsoid_field(points, shape.semi_axes, 2000.0)[0]) < 2e-9
     )
+
+
+def test_a_guess_that_is_nearly_right_is_still_brought_to_the_accuracy():
+    shape, density = Shape.ellipsoid(1000.0, 850.0, 700.0), 2000 * (1 + 5e-6)
+    guess, points = gplspec.solve(uniform(shape, 2000.0), accuracy=1e-7), shape._test_points(50)
+    field = gplspec.solve(uniform(shape, density), accuracy=1e-7, initial=guess)
+    exact = ellipsoid_field(points, shape.semi_axes, density)[0]
+    assert rms_relative(field.potential(points), exact) <= 1e-7
+
+
+@pytest.mark.parametrize(("offset", "accuracy"), [(50.0, 1e-8), (0.03, 1e-11)])
+def test_a_dense_core_is_iterated_further_than_most_bodies(rng, offset, accuracy):
+    center, points = (offset, 0.0, 0.0), 1000 * directions(rng, 50)
+    body = Body([Layer(Shape.sphere(100.0, center), 1e6), Layer(SPHERE, 1.0)])
+    exact = sphere_field(points, 100.0, 1e6 - 1, center)[0] + sphere_field(points, 1000.0, 1.0)[0]
+    assert rms_relative(gplspec.solve(body, accuracy=accuracy).potential(points), exact) <= accuracy
+
+
+def test_a_smooth_core_does_not_hide_the_tail_of_a_rough_surface(rng):
+    surface, center = gplspec.synthetic_phobos(), (500.0, 0.0, 0.0)
+    body = Body([Layer(Shape.sphere(4000.0, center), 2500.0), Layer(surface, 1800.0)])
+    points, exact = surface_potential(surface, 1800.0, directions(rng, 30), 160)
+    exact += sphere_field(points, 4000.0, 700.0, center)[0]
+    assert rms_relative(gplspec.solve(body, accuracy=1e-7).potential(points), exact) <= 1e-7
+
+
+def test_an_order_that_is_too_low_is_named_before_lmax_runs_away():
+    shape = Shape.ellipsoid(1000.0, 850.0, 700.0)
+    body = Body([Layer(shape.scaled(0.5), 3000.0), Layer(shape, 2000.0)])
+    with pytest.warns(ResolutionWarning, match="raise order"):
+        assert gplspec.solve(body, accuracy=1e-7, order=2).lmax < 40
