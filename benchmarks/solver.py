@@ -189,7 +189,7 @@ def error_against_time() -> Iterator[str]:
             yardstick(),
             rows[3][1],
             "s",
-            label="the authors' solver at lmax 100 (estimated time, equal error)",
+            label="the authors' solver at lmax 100 (time estimated, error assumed equal)",
         )
         axis.set(
             xlabel="Time of set-up and solve (s)",
