@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -86,15 +87,21 @@ class TableSource:
         self._colatitudes, self._counts = grid.colatitudes[rings], real.sum(axis=1)
         self._first_chunk, self._dtype = layout_of(grid.lmax).first_chunk, dtype
         size = 2 * len(rings) * self._first_chunk[-1] * 4 * LANES**2 * np.dtype(dtype).itemsize
-        self._kept = list(self._tabulated(len(rings))) if size <= MOST_TABLE_BYTES else None
+        self._kept, self._local = [], threading.local()
+        if size <= MOST_TABLE_BYTES:
+            self._kept = list(self._tabulated(self._room_for(len(rings))))
 
     def groups(self) -> Iterable[tuple[slice, LegendreTables]]:
         """Return some blocks and their tables, which hold only until the next are asked for."""
-        return self._kept or self._tabulated(2)
+        if not self._kept and not hasattr(self._local, "room"):
+            self._local.room = self._room_for(2)
+        return self._kept or self._tabulated(self._local.room)
 
-    def _tabulated(self, at_once: int) -> Iterator[tuple[slice, LegendreTables]]:
-        shape = 2, at_once, self._first_chunk[-1], LANES, 4 * LANES
-        arrays, tiny = aligned_zeros(shape, self._dtype), np.finfo(self._dtype).eps * 1e-2
+    def _room_for(self, blocks: int) -> np.ndarray:
+        return aligned_zeros((2, blocks, self._first_chunk[-1], LANES, 4 * LANES), self._dtype)
+
+    def _tabulated(self, arrays: np.ndarray) -> Iterator[tuple[slice, LegendreTables]]:
+        at_once, tiny = arrays.shape[1], np.finfo(self._dtype).eps * 1e-2
         for first in range(0, len(self._counts), at_once):
             blocks = slice(first, first + at_once)
             counts = self._counts[blocks]

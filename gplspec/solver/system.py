@@ -6,6 +6,7 @@ which is nearly twice as fast, for as long as that makes progress.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,9 @@ from gplspec.solver.vectors import (
 )
 
 DEFAULT_TOLERANCE, MAX_ITERATIONS = 1e-12, 1000
-# The most that one correction in single precision is asked to gain.
-_SINGLE_GAIN = 7e-5
+# The most that a correction in single precision is asked to gain. The first, which holds the large
+# mean of ζ, loses more to rounding.
+_FIRST_GAIN, _LATER_GAIN = 7e-5, 4e-6
 # Up to this gain, rounding leaves its own record of the residual good enough to stop on.
 _TRUSTED_GAIN = 5e-4
 
@@ -112,6 +114,7 @@ class PoissonSystem:
             while not residual <= tolerance:
                 single = not self._is_direct and (search is None or search.dtype is np.float32)
                 is_last = not recheck and tolerance >= _TRUSTED_GAIN * residual
+                reached = math.inf
                 if self._is_direct:
                     x += self._spherical.solve(r, aligned_zeros(r.shape, float))
                 else:
@@ -125,7 +128,8 @@ class PoissonSystem:
                 r = self._residual(f, x)
                 before, residual = residual, norm(r)
                 stalled = not residual <= max(0.5 * before, tolerance)
-                if stalled:
+                # So small a correction is too exact to be what keeps the two residuals apart.
+                if stalled or (reached <= tolerance < residual and before < 1e-6):
                     # Thin elements magnify the rounding of ζ itself. The dual norm does not.
                     dual = self._spherical.dual_norm(r) / self._spherical.dual_norm(f)
                     residual = dual if dual <= tolerance else residual
@@ -162,7 +166,8 @@ class PoissonSystem:
 
 def _goal(residual: float, tolerance: float, single: bool) -> float:
     """Aim below the tolerance, for rounding makes the true residual larger than the search's."""
-    return max(0.8 * tolerance, _SINGLE_GAIN * residual) if single else tolerance / 10
+    gain = _FIRST_GAIN if residual > 0.1 else _LATER_GAIN
+    return max(0.8 * tolerance, gain * residual) if single else tolerance / 10
 
 
 def _failure(residual: float, tolerance: float, iterations: int, most: int) -> str:
