@@ -46,7 +46,15 @@ class SphericalOperator:
 
     def dual_norm(self, x: np.ndarray) -> float:
         """Return √(x·A₀⁻¹x). For a residual, that is close to the energy norm of the error."""
-        return math.sqrt(np.vdot(x, self.solve(x, np.empty_like(x))))
+        factors, total = self._factors[x.dtype.type], 0.0
+        # In parts, for one more whole vector would set the peak of memory.
+        for part, degrees in zip(
+            np.array_split(x, 8), np.array_split(self._degrees, 8), strict=True
+        ):
+            solved = np.empty_like(part)
+            over_chunks(part, _substitute, factors, degrees, part, solved)
+            total += float(np.vdot(part, solved))
+        return math.sqrt(total)
 
     def apply(self, x: np.ndarray, out: np.ndarray, skipped: range = range(0)) -> np.ndarray:
         """Write A₀ x into `out`, but for the volume term of some elements."""

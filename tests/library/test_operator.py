@@ -82,6 +82,7 @@ def test_preconditioner_inverts_the_operator_of_the_identity(rng):
     image = spherical.apply(x, np.empty_like(x))
     assert worst(image, plain_operator(discretization, to_coefficients(x, 37))) < 1e-13
     assert worst(spherical.solve(image, np.empty_like(x)), x) < 1e-10
+    assert spherical.dual_norm(image) == pytest.approx(np.sqrt(np.vdot(x, image)), rel=1e-10)
 
 
 def test_the_reported_residual_is_the_true_one():
