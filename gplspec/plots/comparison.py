@@ -1,4 +1,4 @@
-"""Figures that set a model beside another, or beside a measured field."""
+"""Figures that set a model beside another."""
 
 from __future__ import annotations
 
@@ -10,25 +10,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from gplspec.plots.maps import draw_map, slope_colors
+from gplspec.plots.spectra import draw_spectrum
 from gplspec.plots.style import (
     WIDTH,
     colorbar,
     colors,
-    length_scale,
     lettered,
     literal_legend,
-    panels,
     with_units,
 )
 from gplspec.plots.views import draw_views
 
 _QUANTITIES = {"gravity": "m s-2", "slope": "degree", "potential": "m2 s-2"}
-# Values below these are round-off: a Stokes coefficient, a difference of slopes in degrees, and any
-# other difference as a fraction of the quantity.
-_ZERO_COEFFICIENT, _ZERO_SLOPE, _ZERO_FRACTION = 1e-15, 1e-6, 1e-12
+# Values below these are round-off: a difference of slopes in degrees, and any other difference as a
+# fraction of the quantity.
+_ZERO_SLOPE, _ZERO_FRACTION = 1e-6, 1e-12
 
 
 def comparison(result: xr.Dataset, labels: Sequence[str] = ("first", "second"), **_: Any) -> Figure:
@@ -91,51 +89,3 @@ def comparison_3d(result: xr.Dataset, **_: Any) -> Figure:
     change = result["face_gravity_difference"].values
     scale = _difference_colors(result, "gravity")
     return draw_views(result, change, with_units("Difference in gravity", "m s-2"), **scale)
-
-
-def draw_spectrum(axis: Axes, result: xr.Dataset, name: str, style: str, label: str) -> None:
-    """Draw the rms coefficient of each degree but 0, leaving out what is only round-off."""
-    spectrum = result[f"{name}_spectrum"].sel(degree=result["degree"] > 0)
-    size, is_shown = _marker_size(len(spectrum)), spectrum > _ZERO_COEFFICIENT
-    if len(spectrum) == 1:  # a line through one degree would not show
-        style = {"k-": "kD", "k:": "k+"}.get(style, style)
-    axis.plot(spectrum["degree"], spectrum.where(is_shown), style, markersize=size, label=label)
-    if is_shown.any():
-        axis.set_yscale("log")
-    axis.set(xlabel="Degree", ylabel="rms Stokes coefficient")
-    if "reference_radius" in result:
-        radius = float(result["reference_radius"])
-        unit, symbol = length_scale(radius)
-        axis.set_ylabel(f"rms coefficient at {radius / unit:.4g} {symbol}")
-    axis.xaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-def _marker_size(count: int) -> float:
-    """Return a size in points at which so many markers do not overlap across a panel."""
-    return min(3.5, 150 / max(count, 1))
-
-
-def measured(result: xr.Dataset, **_: Any) -> Figure:
-    """The measured field beside the model's: the spectra of both, of their difference
-    and of the data's errors, and the correlation at each degree."""
-    figure, (spectra, correlation) = panels(1, 2, 3.4)
-    for name, label, style in (
-        ("observed", "observed", "k-"),
-        ("predicted", "predicted", "C0o"),
-        ("residual", "difference", "C1s--"),
-        ("sigma", "errors of the data", "k:"),
-    ):
-        if f"{name}_spectrum" in result:
-            draw_spectrum(spectra, result, name, style, label)
-    figure.legend(loc="outside lower center", ncols=4)
-    if "chi_squared" in result:
-        misfit = float(result["chi_squared"])
-        spectra.set_title(f"χ² = {misfit:.4g} for {result.sizes['datum']} coefficients")
-    shown = result["correlation"].sel(degree=result["degree"] > 0)
-    correlation.plot(shown["degree"], shown, "o-", markersize=_marker_size(len(shown)))
-    lowest = np.nanmin([0.9999, *shown.values])
-    margin = 0.05 * (1 - lowest)
-    correlation.sharex(spectra)
-    correlation.ticklabel_format(axis="y", useOffset=False)
-    correlation.set(xlabel="Degree", ylabel="Correlation", ylim=(lowest - margin, 1 + margin))
-    return figure

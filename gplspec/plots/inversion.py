@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gplspec.plots.comparison import draw_spectrum
 from gplspec.plots.maps import draw_map
 from gplspec.plots.sections import DENSITY, DENSITY_COLORS, draw_plane, inside
+from gplspec.plots.spectra import draw_spectrum
 from gplspec.plots.style import colorbar, colors, length_scale, panels, with_units
 
 # How many data are named along an axis, and the characters in a line of a name.
