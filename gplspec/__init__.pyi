@@ -1,5 +1,7 @@
 # The public names. Type checkers read them here, and so does the lazy loader.
 from .constants import G as G
+from .display.plotting import plot as plot
+from .display.viewer import view as view
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import RepairWarning as RepairWarning

@@ -32,6 +32,7 @@ FOLDERS = [
     "paper",
     "study",
     "plots",
+    "display",
     "jobs",
 ]
 FORBIDDEN = {

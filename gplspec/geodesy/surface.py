@@ -155,6 +155,9 @@ def surface_gravity(
         "vertices": described(("vertex", "xyz"), mesh.vertices, "m", "vertices"),
         "faces": described(("face", "corner"), mesh.faces, "1", "vertices of each face, from 0"),
         "face_area": described("face", areas, "m2", "area of each face"),
+        "face_radius": described(
+            "face", length(centers - chart.center), "m", "distance of each face from the centre"
+        ),
         "face_normal": described(("face", "xyz"), normals, "1", "outward unit normal"),
         "face_acceleration": described(
             ("face", "xyz"),

@@ -14,6 +14,7 @@ from gplspec.errors import integer, warn
 from gplspec.inference.data import Data
 from gplspec.inference.fit_checks import count_of_data, unconstrained, warn_of_doubts
 from gplspec.inference.nested_sampling import most_probable, sample
+from gplspec.inference.priors import Priors
 from gplspec.inference.trials import FitProblem
 from gplspec.inference.workers import Journal, Workers
 from gplspec.model.body import Body
@@ -60,6 +61,9 @@ class FitResult:
     unconstrained: tuple[str, ...]
     evaluations: int
     impossible: int
+    _priors: Priors
+    _observed: np.ndarray
+    _sigma: np.ndarray
 
     def __repr__(self) -> str:
         lines = [
@@ -130,6 +134,11 @@ def fit(
     return result
 
 
+def inputs_of(result: FitResult) -> tuple[Priors, np.ndarray, np.ndarray]:
+    """Return the priors of a fit, its data, and their standard deviations."""
+    return result._priors, result._observed, result._sigma
+
+
 def warn_of_gaps(result: FitResult, names: Iterable[str]) -> None:
     """Warn of each of these derived quantities that some of the draws do not have."""
     for name in names:
@@ -192,4 +201,7 @@ def fitted(
         unconstrained=unconstrained(problem, samples),
         evaluations=samples.evaluations,
         impossible=len(samples.impossible),
+        _priors=problem.priors,
+        _observed=problem.observed,
+        _sigma=problem.sigma,
     )

@@ -32,7 +32,7 @@ from gplspec.inference.jacobian import (
 )
 from gplspec.inference.linearization import Linearization
 from gplspec.inference.parameters import InterfaceBasis, Parameter, by_basis
-from gplspec.inference.posterior import Draw, Inversion
+from gplspec.inference.posterior import Draw, Inversion, Start
 from gplspec.inference.search import Fit, search
 from gplspec.limits import inversion_memory, require_memory
 from gplspec.model.body import Body, physical_layers, structure_of
@@ -182,7 +182,10 @@ class InverseProblem:
                 structure_of(body).checked_mass_properties()
         refit = partial(self._refit, fit, field, max(most, _MOST_EVALUATIONS))
         history = np.array(fit.history)
-        return Inversion(body, fit.x, predicted, history, self._bases, fit.linearization, refit)
+        start = Start(self._body, self.data, starting)
+        return Inversion(
+            body, fit.x, predicted, history, start, self._bases, fit.linearization, refit
+        )
 
     def _most_probable(self, most: int) -> Fit:
         x, residuals = self.start, self.residuals(self.start)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from gplspec.errors import InputError, as_points, integer, warn
+from gplspec.inference.data import Data
 from gplspec.inference.diagnostics import largest_chi_squared
 from gplspec.inference.linearization import Linearization
 from gplspec.inference.parameters import Basis, BlobBasis, DensityBasis, by_basis
@@ -33,6 +34,14 @@ class Draw(NamedTuple):
     x: np.ndarray
     chi_squared: float
     is_settled: bool
+
+
+class Start(NamedTuple):
+    """What an inversion began with: a body, the data, and that body's prediction of them."""
+
+    body: Body
+    data: Sequence[Data]
+    predicted: np.ndarray
 
 
 class DrawnBodies(list[Body]):
@@ -81,6 +90,7 @@ class Inversion:
     x: np.ndarray
     predicted: np.ndarray
     chi_squared: np.ndarray
+    _start: Start = field(repr=False)
     _bases: Sequence[Basis] = field(repr=False)
     _linearization: Linearization = field(repr=False)
     _refit: Callable[[np.ndarray, np.ndarray], Draw] = field(repr=False)
@@ -146,6 +156,11 @@ class Inversion:
             f"The {name} of {len(self.x):,} unknowns",
             "Use density_uncertainty and draw, which do without it.",
         )
+
+
+def start_of(result: Inversion) -> Start:
+    """Return what an inversion began with."""
+    return result._start
 
 
 def bases_of(result: Inversion) -> Sequence[Basis]:

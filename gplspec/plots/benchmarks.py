@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -36,18 +34,18 @@ def _against_closed_form(result: xr.Dataset) -> Figure:
     return figure
 
 
-def dilation(result: xr.Dataset, **_: Any) -> Figure:
+def dilation(result: xr.Dataset) -> Figure:
     """A uniform sphere under the dilation ξ = 1.2 x, against its closed form."""
     return _against_closed_form(result)
 
 
-def relabelling(result: xr.Dataset, **_: Any) -> Figure:
+def relabelling(result: xr.Dataset) -> Figure:
     """A uniform sphere under ξ = x + 0.2 sin θ cos θ sin φ r(1 − r) x, which only relabels its
     particles, against the closed form along three rays."""
     return _against_closed_form(result)
 
 
-def classical(result: xr.Dataset, **_: Any) -> Figure:
+def classical(result: xr.Dataset) -> Figure:
     """Referential and classical perturbation theory for δξ = 0.2 cos θ x on a uniform sphere, at
     θ = 30°. They agree with each other, and differ from the exact solution at second order."""
     figure, (values, errors) = panels(1, 2, 3.0)
@@ -76,7 +74,7 @@ def classical(result: xr.Dataset, **_: Any) -> Figure:
     return figure
 
 
-def harmonic_kernel(result: xr.Dataset, **_: Any) -> Figure:
+def harmonic_kernel(result: xr.Dataset) -> Figure:
     """The density kernel of Y00 + 3 Y10 + 5 Y22 + 7 Y33 + 9 Y40 in PREM with lateral variations:
     computed (dots) and in closed form (lines), harmonic by harmonic."""
     figure, (values, errors) = panels(1, 2, 3.1)
@@ -97,7 +95,7 @@ def harmonic_kernel(result: xr.Dataset, **_: Any) -> Figure:
     return figure
 
 
-def reduced_form(result: xr.Dataset, **_: Any) -> Figure:
+def reduced_form(result: xr.Dataset) -> Figure:
     """A Taylor test on two nested ellipsoids whose shapes and density change together. What the
     kernels fail to predict falls as the square of the step, in the full and the reduced form."""
     figure, (axis,) = panels(1, 1, 3.2)
@@ -120,7 +118,7 @@ def reduced_form(result: xr.Dataset, **_: Any) -> Figure:
     return figure
 
 
-def convergence(result: xr.Dataset, **_: Any) -> Figure:
+def convergence(result: xr.Dataset) -> Figure:
     """The true error of the uniform body's surface potential against lmax, at 24 points where a
     boundary integral gives the exact value. Truncation, not the residual, sets the error."""
     figure, (axis,) = panels(1, 1, 3.2)

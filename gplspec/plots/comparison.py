@@ -14,13 +14,14 @@ from matplotlib.ticker import MaxNLocator
 
 from gplspec.plots.maps import draw_map, slope_colors
 from gplspec.plots.style import (
-    WIDTH,
+    blank,
     colorbar,
     colors,
     length_scale,
     lettered,
     literal_legend,
     panels,
+    shared_scales,
     with_units,
 )
 from gplspec.plots.views import draw_views
@@ -31,19 +32,22 @@ _QUANTITIES = {"gravity": "m s-2", "slope": "degree", "potential": "m2 s-2"}
 _ZERO_COEFFICIENT, _ZERO_SLOPE, _ZERO_FRACTION = 1e-15, 1e-6, 1e-12
 
 
-def comparison(result: xr.Dataset, labels: Sequence[str] = ("first", "second"), **_: Any) -> Figure:
-    """Gravity, slope and gravitational potential on the surface of each model, on shared scales,
-    and the second minus the first. Gravity and slope include each model's rotation and tide. Below
-    is the spectrum of each field and of their difference, for the first model's GM."""
-    figure = Figure(figsize=(WIDTH, 8.6), layout="constrained")
+def comparison(
+    result: xr.Dataset, *others: xr.Dataset, labels: Sequence[str] = ("First", "Second")
+) -> Figure:
+    """Gravity, slope and gravitational potential on the surface of each model, and the second minus
+    the first. Gravity and slope include each model's rotation and tide. A study's comparisons share
+    each colour scale, unless one would fill less than a quarter of it. Below is the spectrum of
+    each field and of their difference, for the first model's GM."""
+    figure = blank(8.6)
     rows = figure.add_gridspec(2, height_ratios=[3.1, 1])
     maps = figure.add_subfigure(rows[0]).subplots(3, 3, sharex=True, sharey=True)
     for row, name in zip(maps, _QUANTITIES, strict=True):
-        _draw_row(list(row), result, name)
+        _draw_row(list(row), [result, *others], name)
     for axis, title in zip(maps[0], [*labels, "Second minus first"], strict=True):
         axis.set_title(fill(title, 24), parse_math=False)
     axis = figure.add_subfigure(rows[1]).subplots()
-    for name, style in (("first", "k-"), ("second", "C0o"), ("difference", "C1s--")):
+    for name, style in (("first", "k+-"), ("second", "C0o"), ("difference", "C1s--")):
         draw_spectrum(axis, result, name, style, name)
     entries = [fill(label, 30) for label in (*labels, "Difference")]
     literal_legend(axis, entries, loc="center left", bbox_to_anchor=(1, 0.5))
@@ -51,19 +55,21 @@ def comparison(result: xr.Dataset, labels: Sequence[str] = ("first", "second"), 
     return figure
 
 
-def _draw_row(axes: list[Axes], result: xr.Dataset, name: str) -> None:
-    """Draw one quantity of both models, and its difference."""
-    first, second, units = result[f"first_{name}"], result[f"second_{name}"], _QUANTITIES[name]
-    shared = colors(first.values, second.values)
-    if name == "slope":
-        shared = slope_colors(first.values, second.values)
+def _draw_row(axes: list[Axes], results: Sequence[xr.Dataset], name: str) -> None:
+    """Draw one quantity of both models of the first result, and its difference."""
+    result, units = results[0], _QUANTITIES[name]
+    first, second = result[f"first_{name}"], result[f"second_{name}"]
+    scale_of = slope_colors if name == "slope" else colors
+    shared = shared_scales(
+        [scale_of(each[f"first_{name}"].values, each[f"second_{name}"].values) for each in results]
+    )[0]
     draw_map(axes[0], first, None, small=True, **shared)
     image = draw_map(axes[1], second, None, small=True, **shared)
     bar: dict[str, Any] = {"location": "bottom", "pad": 0.05}
     colorbar(image, axes[:2], with_units(name.capitalize(), units), shrink=0.6, aspect=32, **bar)
     change = result[f"{name}_difference"]
-    image = draw_map(axes[2], change, None, small=True, **_difference_colors(result, name))
-    if float(abs(change).max()) > _round_off(result, name):
+    image = draw_map(axes[2], change, None, small=True, **_difference_colors(results, name))
+    if _differs(result, name):
         colorbar(image, axes[2], with_units("Difference", units), aspect=26, **bar)
     else:
         axes[2].text(0, 0, "No difference", ha="center", va="center")
@@ -72,24 +78,31 @@ def _draw_row(axes: list[Axes], result: xr.Dataset, name: str) -> None:
         axis.label_outer()
 
 
-def _round_off(result: xr.Dataset, name: str) -> float:
-    if name == "slope":
-        return _ZERO_SLOPE
-    return _ZERO_FRACTION * float(abs(result[f"first_{name}"]).max())
+def _change(result: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the difference on the faces if there is one, so that maps and views have one scale."""
+    return result.get(f"face_{name}_difference", result[f"{name}_difference"])
 
 
-def _difference_colors(result: xr.Dataset, name: str) -> dict[str, Any]:
-    """Return one scale for the map and the views, on which round-off is white."""
-    change = result.get(f"face_{name}_difference", result[f"{name}_difference"])
-    if float(abs(change).max()) <= _round_off(result, name):
+def _differs(result: xr.Dataset, name: str) -> bool:
+    """Return whether a quantity changes by more than round-off."""
+    size = float(abs(result[f"first_{name}"]).max())
+    zero = _ZERO_SLOPE if name == "slope" else _ZERO_FRACTION * size
+    return float(abs(_change(result, name)).max()) > zero
+
+
+def _difference_colors(results: Sequence[xr.Dataset], name: str) -> dict[str, Any]:
+    """Return the scale of the first result, on which round-off is white."""
+    if not _differs(results[0], name):
         return colors(np.ones(1), diverging=True)
-    return colors(change.values, diverging=True, clip=True)
+    changes = [_change(each, name).values for each in results if _differs(each, name)]
+    return shared_scales([colors(change, diverging=True, clip=True) for change in changes])[0]
 
 
-def comparison_3d(result: xr.Dataset, **_: Any) -> Figure:
-    """The change in surface gravity on every face, overhangs included, which maps cannot show."""
+def comparison_3d(result: xr.Dataset, *others: xr.Dataset) -> Figure:
+    """The change in surface gravity on every face, overhangs included, which maps cannot show. The
+    colour scale is that of the maps."""
     change = result["face_gravity_difference"].values
-    scale = _difference_colors(result, "gravity")
+    scale = _difference_colors([result, *others], "gravity")
     return draw_views(result, change, with_units("Difference in gravity", "m s-2"), **scale)
 
 

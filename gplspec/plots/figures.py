@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gplspec.bundle import bundle_root
 from gplspec.io.source import FilePath, writing
 
 
@@ -32,26 +31,38 @@ def caption(kind: str) -> str:
     return _catalogue()[kind][1]
 
 
+def function_of(kind: str) -> Callable[..., Any]:
+    """Return the function that draws a kind of figure."""
+    return getattr(import_module(f"gplspec.plots.{_catalogue()[kind][0]}"), kind)
+
+
+def figure_of(kind: str, datasets: Sequence[Any], title: str, options: Mapping[str, Any]) -> Any:
+    """Return a figure in the project's style."""
+    from gplspec.plots.style import our_style
+
+    with our_style():
+        figure = function_of(kind)(*datasets, **options)
+        if title:
+            figure.suptitle(title, x=0.01, ha="left", parse_math=False)
+    return figure
+
+
 def draw(datasets: Sequence[Any], path: FilePath, settings: Mapping[str, Any]) -> None:
     """Draw the figure `settings["kind"]` and save it, in the format of the path's suffix."""
-    from matplotlib import style
+    from gplspec.plots.style import our_style
 
-    function = getattr(
-        import_module(f"gplspec.plots.{_catalogue()[settings['kind']][0]}"), settings["kind"]
-    )
-    with style.context(bundle_root() / "resources" / "gplspec.mplstyle"):
-        figure = function(*datasets, **settings["options"])
-        figure.suptitle(settings["title"], x=0.01, ha="left", parse_math=False)
-        # Left to itself, savefig would draw everything twice, the first time only for the layout.
-        figure.set_dpi(settings["dpi"])
+    figure = figure_of(settings["kind"], datasets, settings["title"], settings["options"])
+    # Left to itself, savefig would draw everything twice, the first time only for the layout.
+    figure.set_dpi(settings["dpi"])
+    with our_style():
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)
-        kind = Path(path).suffix.removeprefix(".")
-        with writing(path) as partial:
-            # Without a date, the same data give the same bytes.
-            figure.savefig(
-                partial,
-                format=kind,
-                dpi=settings["dpi"],
-                metadata={"CreationDate": None} if kind == "pdf" else None,
-            )
+    kind = Path(path).suffix.removeprefix(".")
+    with writing(path) as partial:
+        # Without a date, the same data give the same bytes.
+        figure.savefig(
+            partial,
+            format=kind,
+            dpi=settings["dpi"],
+            metadata={"CreationDate": None} if kind == "pdf" else None,
+        )

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
-from gplspec.plots.style import WIDTH, length_scale, panels, power_of_ten, unit_symbols
+from gplspec.plots.style import WIDTH, blank, length_scale, panels, power_of_ten, unit_symbols
 
 # An axis reaches this many times the range of the draws beyond them, but never past the prior.
 _MARGIN = 0.4
@@ -36,13 +36,13 @@ class _Parameter(NamedTuple):
     prior: tuple[np.ndarray, np.ndarray]
 
 
-def fit_posterior(fit: xr.Dataset, **_: Any) -> Figure:
+def fit_posterior(fit: xr.Dataset) -> Figure:
     """The posterior of each parameter beside its prior, and of each pair beneath. The shaded areas
     hold about 68% and 95% of the draws. Where a histogram follows its prior, the data say nothing;
     a narrow, slanted area shows two parameters that trade off."""
     count = fit.sizes["parameter"]
     parameters = [_parameter(fit.isel(parameter=index), count) for index in range(count)]
-    figure = Figure(figsize=(WIDTH, min(1.2 + 2.1 * count, WIDTH)), layout="constrained")
+    figure = blank(min(1.2 + 2.1 * count, WIDTH))
     axes = figure.subplots(count, count, squeeze=False, sharex="col")
     for (row, column), axis in np.ndenumerate(axes):
         across, up = parameters[column], parameters[row]
@@ -69,7 +69,7 @@ def fit_posterior(fit: xr.Dataset, **_: Any) -> Figure:
     return figure
 
 
-def fit_data(fit: xr.Dataset, **_: Any) -> Figure:
+def fit_data(fit: xr.Dataset) -> Figure:
     """Each datum beside its prediction, in units of its own σ. The grey band is the measurement,
     ± 1σ. The bars hold 68% and 95% of the draws' predictions. Of more than 30 data, those with the
     largest residuals are shown."""
@@ -83,7 +83,7 @@ def fit_data(fit: xr.Dataset, **_: Any) -> Figure:
     axis.hlines(rows, spread[0], spread[4], "C0", linewidth=1, label="95% of the draws")
     axis.hlines(rows, spread[1], spread[3], "C0", linewidth=3.5, label="68%")
     axis.plot(best[shown], rows, "o", color="C1", markersize=5, label="best model")
-    axis.set_yticks(rows, fit["datum_name"].values[shown])
+    axis.set_yticks(rows, fit["datum_name"].values[shown], parse_math=False)
     reach = 1.08 * max(2.5, np.abs(spread).max(), np.abs(best).max())
     axis.set(xlim=(-reach, reach), ylim=(len(shown) - 0.4, -0.6))
     axis.set_xlabel("(Predicted − measured) / σ")

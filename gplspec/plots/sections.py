@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from gplspec.plots.style import (
-    WIDTH,
+    blank,
     colorbar,
     colors,
     label_contours,
@@ -105,36 +106,46 @@ def _outline(axis: Axes, x: np.ndarray, y: np.ndarray, regions: np.ndarray) -> N
     trace(np.isin(regions, numbers[_MOST_OUTLINES:]), width)
 
 
-def section(section: xr.Dataset, *others: xr.Dataset, **_: Any) -> Figure:
+def density_colors(
+    densities: Sequence[np.ndarray], by_rank: bool = True
+) -> tuple[dict[str, Any], list[float]]:
+    """Return one scale for some densities, and their values if those are few enough to list."""
+    distinct = np.unique(np.concatenate([np.ravel(each) for each in densities]))
+    distinct = distinct[np.isfinite(distinct)]
+    scale = colors(distinct, cmap=DENSITY_COLORS)
+    if len(distinct) > _MOST_SWATCHES:
+        return scale, distinct[:1].tolist() if _is_uniform(distinct) else []
+    if by_rank and len(distinct) > 2 and np.diff(distinct).min() > 1e-4 * distinct[-1]:
+        # By rank, or a dense core would leave ice and water the same colour.
+        steps = (distinct[1:] + distinct[:-1]) / 2
+        scale["norm"] = BoundaryNorm([distinct[0] - 1, *steps, distinct[-1] + 1], DENSITY_COLORS.N)
+    return scale, distinct.tolist()
+
+
+def section(section: xr.Dataset, *others: xr.Dataset) -> Figure:
     """Density on a plane. Black lines are interfaces, and blue ones are equipotentials of the
     body's own gravity, without rotation or tide. A crust too thin to be seen there is also drawn
     unrolled, against the depth along the surface's normal."""
     sections = section, *others
     unrolled = "crust_density" in section
-    figure = Figure(figsize=(WIDTH, 6.9 if unrolled else 4.9), layout="constrained")
+    figure = blank(6.9 if unrolled else 4.9)
     axes = list(
         figure.subplots(1 + unrolled, squeeze=False, height_ratios=[3, 1][: 1 + unrolled]).flat
     )
     densities = [inside(each, "density") for each in sections]
     densities += [each["crust_density"].values for each in sections if "crust_density" in each]
-    distinct = np.unique(np.concatenate([np.ravel(each) for each in densities]))
-    distinct = distinct[np.isfinite(distinct)]
-    scale = colors(*densities, cmap=DENSITY_COLORS)
-    if 2 < len(distinct) <= _MOST_SWATCHES and np.diff(distinct).min() > 1e-4 * distinct[-1]:
-        # By rank, or a dense core would leave ice and water the same colour.
-        steps = (distinct[1:] + distinct[:-1]) / 2
-        scale["norm"] = BoundaryNorm([distinct[0] - 1, *steps, distinct[-1] + 1], DENSITY_COLORS.N)
+    scale, few = density_colors(densities)
     image = draw_plane(axes[0], section, densities[0], **scale)
     handles = [_equipotentials(axes[0], section, sections)]
     if np.isnan(densities[0]).all():
         axes[0].set_title("The plane misses the body")
     if unrolled:
         _draw_crust(axes[1], section, scale)
-    if len(distinct) > _MOST_SWATCHES and not _is_uniform(distinct):
+    if not few and np.isfinite(densities[0]).any():
         colorbar(image, axes, DENSITY, shrink=0.8, aspect=30)
         figure.legend(handles=handles, loc="outside lower center")
     else:
-        names = {f"{value:.5g} {unit_symbols('kg m-3')}": value for value in distinct[::-1]}
+        names = {f"{value:.5g} {unit_symbols('kg m-3')}": value for value in few[::-1]}
         swatches = [
             Patch(facecolor=image.to_rgba(value), edgecolor="k", linewidth=0.5, label=name)
             for name, value in names.items()
@@ -170,7 +181,7 @@ def _draw_crust(axis: Axes, section: xr.Dataset, scale: dict[str, Any]) -> None:
     axis.set(xlabel=f"Angle about the middle of (a), {toward} (°)", ylabel=f"Depth ({symbol})")
 
 
-def referential_section(section: xr.Dataset, *others: xr.Dataset, **_: Any) -> Figure:
+def referential_section(section: xr.Dataset, *others: xr.Dataset) -> Figure:
     """Density and potential on a plane, in the physical and the referential frame. Thick lines are
     interfaces; thin lines are the edges of the radial elements, and have no physical meaning."""
     figure, axes = panels(2, 2, 6.3, sharex=True, sharey=True)
@@ -206,7 +217,7 @@ def _is_uniform(values: np.ndarray) -> bool:
     return bool(known.size and np.ptp(known) <= 1e-9 * np.abs(known).max())
 
 
-def mapping(section: xr.Dataset, **_: Any) -> Figure:
+def mapping(section: xr.Dataset) -> Figure:
     """The mapping ξ carries the concentric spheres of the reference body onto the physical body's
     interfaces. Thin lines are equally spaced referential spheres, and their images. The Jacobian
     J = det F and the tensor a = J (FᵀF)⁻¹ are drawn on the reference body, a by its radial,

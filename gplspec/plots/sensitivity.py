@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gplspec.plots.maps import draw_map
 from gplspec.plots.sections import FRAMES, draw_plane, inside
-from gplspec.plots.style import WIDTH, colorbar, colors, lettered, panels, with_units
+from gplspec.plots.style import blank, colorbar, colors, lettered, panels, with_units
 
 
 def perturbation(result: xr.Dataset, **_: Any) -> Figure:
@@ -67,7 +67,7 @@ def perturbation_summary(*results: xr.Dataset, **_: Any) -> Figure:
 def kernel(kernels: xr.Dataset, referential: bool = False, **_: Any) -> Figure:
     """Sensitivity of an observable to density, on a plane, and to raising the surface by one metre
     over one square metre. Both are unbounded at an observer, where the scales are clipped."""
-    figure = Figure(figsize=(WIDTH, 6.4), layout="constrained")
+    figure = blank(6.4)
     *planes, chart = figure.subplot_mosaic("ab\ncc" if referential else "a\nc").values()
     arrays = [inside(kernels, "density_kernel", prefix) for prefix in FRAMES.values()]
     scale = colors(*arrays[: len(planes)], diverging=None, clip=True)

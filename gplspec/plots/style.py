@@ -2,27 +2,78 @@
 
 from __future__ import annotations
 
+import io
 import re
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import cache
 from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
+from matplotlib import patheffects, rc_context, rc_params_from_file
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gplspec.bundle import bundle_root
+
 WIDTH = 7.2  # inches: two columns of a journal
+_SCREEN_DPI = 120
+# Values that fill a quarter of their colour scale can still be read.
+_MOST_WIDENING = 4
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def our_style() -> AbstractContextManager[None]:
+    """Return a context in which matplotlib uses the project's style."""
+    return rc_context(_style_settings())
+
+
+@cache
+def _style_settings() -> Any:
+    path = bundle_root() / "resources" / "gplspec.mplstyle"
+    return rc_params_from_file(path, use_default_template=False)
+
+
+class StyledFigure(Figure):
+    """A figure that keeps our style whenever it is drawn, and that a notebook can show."""
+
+    def draw(self, renderer: Any) -> None:
+        with our_style():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with our_style():
+            super().savefig(*arguments, **keywords)
+
+    def show(self, warn: bool = True) -> None:
+        """Open the figure in a window."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            adopted: Any = lambda **_: self  # noqa: E731
+            pyplot.figure(FigureClass=adopted)
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=_SCREEN_DPI)
+        return stream.getvalue()
+
+
+def blank(height: float) -> StyledFigure:
+    """Return an empty figure, as wide as a journal's page and so many inches high."""
+    return StyledFigure(figsize=(WIDTH, height), dpi=_SCREEN_DPI, layout="constrained")
 
 
 def panels(
     rows: int, columns: int, height: float, count: int | None = None, **keywords: Any
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure and its axes, or the first `count` of them."""
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = blank(height)
     axes = list(figure.subplots(rows, columns, squeeze=False, **keywords).flat)
     while len(axes) > (count or len(axes)):
         axes.pop().remove()
@@ -88,6 +139,32 @@ def colors(
     return {"cmap": cmap, "norm": Normalize(low - margin, high + margin)}
 
 
+def shared_scales(scales: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Widen colour scales so that as many as possible are the same, and each is still readable.
+
+    The result does not depend on their order, so figures that are drawn apart agree.
+    """
+    limits = np.array([(scale["norm"].vmin, scale["norm"].vmax) for scale in scales]).reshape(-1, 2)
+    widths, groups = np.ptp(limits, axis=1), list[list[int]]()
+    for index in np.lexsort((limits[:, 0], -widths)).tolist():
+        for group in groups:
+            is_alike = scales[group[0]]["cmap"] == scales[index]["cmap"]
+            if is_alike and np.ptp(limits[[*group, index]]) <= _MOST_WIDENING * widths[index]:
+                group.append(index)
+                break
+        else:
+            groups.append([index])
+    norms = {
+        k: Normalize(limits[group].min(), limits[group].max()) for group in groups for k in group
+    }
+    return [scale | {"norm": norms[index]} for index, scale in enumerate(scales)]
+
+
+def tick_text(value: float) -> str:
+    """Return the number at a tick, without its round-off."""
+    return f"{round(value, 9) + 0.0:.8g}".replace("-", "−")
+
+
 def power_of_ten(size: float, label: str) -> tuple[float, str]:
     """Return a factor that brings very large or small values near 1, and a label that states it."""
     if 0.01 <= size < 1e5 or size == 0:
@@ -103,7 +180,7 @@ def colorbar(image: Any, axes: Axes | list[Axes], label: str, **keywords: Any) -
     figure = listed[0].figure
     keywords["extend"] = _clipped_ends(image, listed)
     factor, label = power_of_ten(max(abs(image.norm.vmin), abs(image.norm.vmax)), label)
-    ticks = FuncFormatter(lambda at, _: f"{round(at / factor, 9) + 0.0:.8g}".replace("-", "−"))
+    ticks = FuncFormatter(lambda at, _: tick_text(at / factor))
     bar = figure.colorbar(image, ax=axes, label=label, format=ticks, **keywords)
     if bar.orientation == "horizontal":
         # Long numbers, as of a nearly level potential, would run into one another.

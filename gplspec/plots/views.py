@@ -58,6 +58,13 @@ class Mesh:
         seen = (facing > _GRAZING) & (in_front < z + 0.75 / _GRAZING)
         return View(picture.reshape(pixels, pixels), seen)
 
+    def lit(self, angles: tuple[int, int], paint: np.ndarray) -> np.ndarray:
+        """Return the faces' colours under a lamp at the upper left, and then white, as bytes."""
+        lamp = (-0.47, 0.47, 0.75) @ _screen(angles)
+        lit = np.vstack([paint, np.ones(4)])
+        lit[:-1, :3] *= 0.6 + 0.4 * np.clip(dot(self.normals, lamp), 0, 1)[:, None]
+        return (255 * lit).astype("u1")
+
     def views(self) -> dict[tuple[int, int], View]:
         """Return the six views along the axes, and three more if those leave a part hidden."""
         chosen = {angles: self.view(angles, _PIXELS) for angles in _ALONG_AXES}
@@ -118,10 +125,7 @@ def draw_views(surface: xr.Dataset, values: np.ndarray, label: str, **scale: Any
     figure, axes = panels(rows, 3, 1.1 + rows * (0.25 + WIDTH / 3.1 * top))
     paint = np.asarray(shades.to_rgba(values))
     for axis, (angles, view) in zip(axes, views.items(), strict=True):
-        lamp = (-0.47, 0.47, 0.75) @ _screen(angles)
-        lit = np.vstack([paint, np.ones(4)])
-        lit[:-1, :3] *= 0.6 + 0.4 * np.clip(dot(mesh.normals, lamp), 0, 1)[:, None]
-        picture = (255 * lit).astype("u1")[view.picture]
+        picture = mesh.lit(angles, paint)[view.picture]
         axis.imshow(picture, origin="lower", extent=(-size, size, -size, size))
         axis.set(title=f"From {_direction(angles)}", ylim=(-top * size, top * size))
         axis.set_axis_off()
@@ -139,7 +143,7 @@ def _scale_bar(axis: Axes, size: float, symbol: str) -> None:
     axis.annotate(f"{length:g} {symbol}", (left, bottom), (0, -11), textcoords="offset points")
 
 
-def view_3d(surface: xr.Dataset, **_: Any) -> Figure:
+def view_3d(surface: xr.Dataset) -> Figure:
     """Slope on the faces of the body, seen along each axis, and obliquely too if a part is hidden
     from those sides. North is up, except over the poles, where x is to the right."""
     slope = surface["face_slope"].values

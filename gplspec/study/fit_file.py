@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gplspec.errors import one_of
 from gplspec.inference.fit_checks import count_of_data
-from gplspec.inference.fitting import FitResult
+from gplspec.inference.fitting import FitResult, inputs_of
 from gplspec.inference.trials import FitProblem
 from gplspec.io.stages.netcdf import described, number
 from gplspec.study.coefficient_names import parsed_coefficient
@@ -61,8 +62,11 @@ def summary_dataset(
 ) -> xr.Dataset:
     """Return what the page and the figures show. `best` holds the best body's quantities."""
     shown = settings.get("quantities", _changing_quantities(problem, result, quantities))
-    variables = _parameters(problem, result, dict(settings["parameters"]))
-    variables |= _data(problem, result, quantities)
+    specs = dict(settings["parameters"])
+    labels = {path: spec["label"] for path, spec in specs.items() if "label" in spec}
+    drawn = posterior_dataset(result, labels, {path: units_of(path) for path in specs})
+    variables = {str(name): each for name, each in drawn.variables.items()}
+    variables |= _typed_priors(specs) | _units_of_data(problem, quantities)
     variables |= _texts(
         "quantity",
         name=shown,
@@ -106,52 +110,65 @@ def _percentiles(draws: np.ndarray) -> np.ndarray:
     return np.percentile(known if known.size else [np.nan], PERCENTILES)
 
 
-def _parameters(problem: FitProblem, result: FitResult, specs: Settings) -> dict[str, xr.Variable]:
-    paths, priors = problem.priors.names, problem.priors.distributions
+def posterior_dataset(
+    result: FitResult,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> xr.Dataset:
+    """Return what the figures of a fit show. `labels` and `units` are by parameter."""
+    priors, observed, sigma = inputs_of(result)
+    paths, labels, units = priors.names, labels or {}, units or {}
+    for name in (*labels, *units):
+        one_of(name, "A parameter", paths)
     draws = np.column_stack([result.posterior[path][0] for path in paths])
-    curves = []
-    for prior, column in zip(priors, draws.T, strict=True):
-        ends = np.where(
-            np.isfinite(prior.support()), prior.support(), prior.ppf([_TAIL, 1 - _TAIL])
-        )
-        at = np.linspace(min(ends[0], column.min()), max(ends[1], column.max()), _CURVE_POINTS)
-        curves.append((at, prior.pdf(at)))
-    values, densities = np.swapaxes(curves, 0, 1)
-    kinds = [next(key for key in specs[path] if key != "label") for path in paths]
-    numbers = np.array([specs[path][kind] for path, kind in zip(paths, kinds, strict=True)], float)
-    labels = [specs[path].get("label", path) for path in paths]
+    ends = priors.at_quantiles(np.repeat([[0], [1], [_TAIL], [1 - _TAIL]], len(paths), axis=1))
+    ends = np.vstack([np.where(np.isfinite(ends[:2]), ends[:2], ends[2:]), draws])
+    values = np.linspace(ends.min(axis=0), ends.max(axis=0), _CURVE_POINTS, axis=1)
+    densities = [
+        np.exp(prior.logpdf(at)) for prior, at in zip(priors.distributions, values, strict=True)
+    ]
     is_free = np.isin(paths, result.unconstrained).astype("i1")
     curve, about = ("parameter", "prior_point"), "over the unit in parameter_units"
-    return {
+    of_data = "over the unit in datum_units"
+    variables = {
         **_texts(
-            "parameter", path=paths, label=labels, units=list(map(units_of, paths)), prior=kinds
+            "parameter",
+            path=paths,
+            label=[labels.get(path, path) for path in paths],
+            units=[units.get(path, "1") for path in paths],
         ),
         **_numbers("parameter", list(result.best.values()), draws),
         "parameter_draws": described(("sample", "parameter"), draws, "1", f"draws, {about}"),
         "unconstrained": described("parameter", is_free, "1", "1 if the data leave it as it was"),
-        "prior_numbers": described(
-            ("parameter", "prior_number"), numbers, "1", f"bounds, or mean and sigma, {about}"
-        ),
         "prior_value": described(curve, values, "1", f"where the prior is given, {about}"),
         "prior_density": described(curve, densities, "1", "its probability density there"),
-    }
-
-
-def _data(
-    problem: FitProblem, result: FitResult, quantities: Mapping[str, Quantity]
-) -> dict[str, xr.Variable]:
-    names = problem.data_names
-    is_quantity = [name in quantities and not parsed_coefficient(name) for name in names]
-    units = [
-        quantities[n].units if named else "1" for n, named in zip(names, is_quantity, strict=True)
-    ]
-    about = "over the unit in datum_units"
-    return {
-        **_texts("datum", name=names, units=units),
+        **_texts("datum", name=result.predictions["datum"].values.tolist()),
         **_numbers("datum", result.predicted, result.predictions.values[0]),
-        "observed": described("datum", problem.observed, "1", f"measured value, {about}"),
-        "sigma": described("datum", problem.sigma, "1", f"its standard deviation, {about}"),
+        "observed": described("datum", observed, "1", f"measured value, {of_data}"),
+        "sigma": described("datum", sigma, "1", f"its standard deviation, {of_data}"),
     }
+    return xr.Dataset(variables)
+
+
+def _typed_priors(specs: Settings) -> dict[str, xr.Variable]:
+    kinds = [next(key for key in spec if key != "label") for spec in specs.values()]
+    numbers = np.array(
+        [spec[kind] for spec, kind in zip(specs.values(), kinds, strict=True)], float
+    )
+    about = "bounds, or mean and sigma, over the unit in parameter_units"
+    return _texts("parameter", prior=kinds) | {
+        "prior_numbers": described(("parameter", "prior_number"), numbers, "1", about)
+    }
+
+
+def _units_of_data(
+    problem: FitProblem, quantities: Mapping[str, Quantity]
+) -> dict[str, xr.Variable]:
+    units = [
+        quantities[name].units if name in quantities and not parsed_coefficient(name) else "1"
+        for name in problem.data_names
+    ]
+    return _texts("datum", units=units)
 
 
 def _changing_quantities(

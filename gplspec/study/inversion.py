@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gplspec.constants import G
+from gplspec.errors import integer
 from gplspec.geodesy.surface import MAP, map_coordinates
 from gplspec.inference import data_kinds as data
 from gplspec.inference.data import Data
 from gplspec.inference.inversion import InverseProblem
 from gplspec.inference.jacobian import SMALLER_PROBLEM
 from gplspec.inference.parameters import DensityAnomaly, InterfaceShape, LayerDensity
-from gplspec.inference.posterior import Inversion, density_variances, linearization_of
+from gplspec.inference.posterior import Inversion, density_variances, linearization_of, start_of
 from gplspec.io.formats.points import read_points
 from gplspec.io.source import FilePath
 from gplspec.io.stages.bodies import body_dataset, read_body
@@ -28,7 +30,7 @@ from gplspec.study.comparison import degree_spectra, read_measured
 from gplspec.study.conditions import warn_of_lost_conditions
 from gplspec.study.facts import with_facts
 from gplspec.study.fitted_values import fitted_values
-from gplspec.study.sections import PLANE, image, plane_through, region_numbers
+from gplspec.study.sections import EQUATOR, PLANE, image, plane_through, region_numbers
 from gplspec.study.settings import Settings
 from gplspec.study.sources import Sources, source_path
 
@@ -64,29 +66,8 @@ def inversion_stage(
     result = problem.solve(settings["max_evaluations"])
     resolution = linearization_of(result).resolution_diagonal()
     _warn_of_lost_conditions(result.body, settings)
-    before = problem.predict(problem.start)
-    dataset = body_dataset(result.body)
-    kinds = np.concatenate([[type(each).__name__] * len(each.sigma) for each in problem.data])
-    names = np.concatenate([each.names for each in problem.data])
-    per_datum = {
-        "observed": problem.observed,
-        "sigma": problem.sigma,
-        "starting_prediction": before,
-        "prediction": result.predicted,
-    }
+    dataset = body_dataset(result.body).assign(fit_dataset(result).variables)
     dataset = dataset.assign(
-        {
-            name: described(
-                "datum", values, "1", f"{name.replace('_', ' ')}, over the SI unit of its kind"
-            )
-            for name, values in per_datum.items()
-        },
-    ).assign(
-        datum_name=described("datum", names, "1", "name of datum"),
-        datum_kind=described("datum", kinds, "1", "kind of datum"),
-        chi_squared=described(
-            "step", result.chi_squared, "1", "sum of the squared residuals over sigma"
-        ),
         unknowns=described(
             "unknown", result.x, "1", "change from the start, in prior standard deviations"
         ),
@@ -104,13 +85,45 @@ def inversion_stage(
         ),
         resolved=number(resolution.sum(), "1", "independent numbers that the data determine"),
     )
-    dataset = dataset.assign(_sections(start, result, settings["section"]))
+    dataset = dataset.assign(model_dataset(result, **settings["section"]).variables)
     if settings["draws"]:
-        dataset = dataset.assign(_ensemble(start, result, settings))
-    for stokes in (each for each in problem.data if isinstance(each, data.StokesData)):
-        rows = kinds == "StokesData"
-        dataset = dataset.assign(_spectra(stokes, before[rows], result.predicted[rows], start))
+        plane = plane_through(start, **settings["section"], margin=_MARGIN)
+        dataset = dataset.assign(
+            _ensemble(result, plane.points, settings["draws"], settings["seed"])
+        )
     return with_facts(dataset, _facts(dataset) | fitted_values(start, result, settings))
+
+
+def fit_dataset(result: Inversion) -> xr.Dataset:
+    """Return the data beside their predictions, before and after the inversion."""
+    start, every, before = start_of(result)
+    kinds = np.concatenate([[type(each).__name__] * len(each.sigma) for each in every])
+    per_datum = {
+        "observed": np.concatenate([each.observed for each in every]),
+        "sigma": np.concatenate([each.sigma for each in every]),
+        "starting_prediction": before,
+        "prediction": result.predicted,
+    }
+    variables = {
+        name: described(
+            "datum", values, "1", f"{name.replace('_', ' ')}, over the SI unit of its kind"
+        )
+        for name, values in per_datum.items()
+    }
+    names = np.concatenate([each.names for each in every])
+    variables |= {
+        "datum_name": described("datum", names, "1", "name of datum"),
+        "datum_kind": described("datum", kinds, "1", "kind of datum"),
+        "chi_squared": described(
+            "step", result.chi_squared, "1", "sum of the squared residuals over sigma"
+        ),
+    }
+    ends = np.cumsum([len(each.sigma) for each in every])
+    for each, end in zip(every, ends, strict=True):
+        if isinstance(each, data.StokesData):
+            rows = slice(end - len(each.sigma), end)
+            variables |= _spectra(each, before[rows], result.predicted[rows], start)
+    return xr.Dataset(variables)
 
 
 def _facts(inversion: xr.Dataset) -> dict[str, str]:
@@ -164,9 +177,11 @@ def _data(specs: Settings, sources: Sources) -> Iterator[Data]:
         )
 
 
-def _sections(start: Body, result: Inversion, section: Settings) -> dict[str, xr.Variable]:
-    points, coordinates = plane_through(start, **section, margin=_MARGIN)
-    return (
+def model_dataset(result: Inversion, normal: Any = EQUATOR, offset: float = 0.0) -> xr.Dataset:
+    """Return the fitted density on a plane, with its change and its uncertainty."""
+    start = start_of(result).body
+    points, coordinates = plane_through(start, normal, offset, _MARGIN)
+    return xr.Dataset(
         coordinates
         | {
             "region": region_numbers(result.body, points),
@@ -207,10 +222,20 @@ def _uncertainties(result: Inversion, points: np.ndarray) -> dict[str, xr.Variab
     }
 
 
-def _ensemble(start: Body, result: Inversion, settings: Settings) -> dict[str, xr.Variable]:
+def ensemble_dataset(
+    result: Inversion, normal: Any = EQUATOR, offset: float = 0.0, draws: int = 4, seed: int = 0
+) -> xr.Dataset:
+    """Return the fitted body and its fit, with some bodies from the posterior on the same plane."""
+    points = plane_through(start_of(result).body, normal, offset, _MARGIN).points
+    drawn = _ensemble(result, points, integer(draws, "draws", 1), seed)
+    return model_dataset(result, normal, offset).assign(fit_dataset(result).variables).assign(drawn)
+
+
+def _ensemble(
+    result: Inversion, points: np.ndarray, count: int, seed: int
+) -> dict[str, xr.Variable]:
     """Return bodies drawn from the posterior: their unknowns, their fit, and their sections."""
-    points = plane_through(start, **settings["section"], margin=_MARGIN).points
-    bodies = result.draw(settings["draws"], settings["seed"])
+    bodies = result.draw(count, seed)
     densities = [body.density(points).astype("f4") for body in bodies]
     regions = [region_numbers(body, points).values for body in bodies]
     misfits = bodies.chi_squared

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
+import xarray as xr
+
 from gplspec.io.stages.netcdf import read_stage
 from gplspec.paper.claims import Datasets, claims
 from gplspec.study.facts import facts_in
@@ -13,7 +15,22 @@ from gplspec.study.fit_tables import evidence_tables, fit_tables
 from gplspec.study.settings import Settings
 from gplspec.study.stages import MODEL_STAGES, stage_named
 from gplspec.study.summary import read_summary
-from gplspec.study.tables import comparison_column, model_column, side_by_side
+from gplspec.study.tables import (
+    comparison_column,
+    errors_of,
+    gravity_unit,
+    model_column,
+    side_by_side,
+    telling_numbers,
+)
+
+# The maps of a planet's stages by which the 3-D view can colour it too.
+_MAPS = {
+    "thickness": "Thickness of the crust",
+    "geoid": "Geoid",
+    "free_air": "Free-air anomaly",
+    "bouguer": "Bouguer anomaly",
+}
 
 
 def page_contents(
@@ -24,27 +41,33 @@ def page_contents(
 ) -> dict[str, Any]:
     """Return the arguments of `write_page`.
 
+    `cards` has the surface, sections, maps and chief numbers of each model, and `compared` the two
+    surfaces of each comparison. A chapter has the facts, warnings and figures of one of those.
+
     The files come in the order in which the settings list them. Their paths say nothing, because a
     workflow that uses ours as a module may have moved them.
     """
     names = (stage.removesuffix(".nc") for stage in settings["stages"])
     datasets = dict(zip(names, map(read_stage, stage_files), strict=True))
-    images = iter(figure_files)
-    chapters = {chapter["name"]: dict(chapter) for chapter in settings["chapters"]}
-    for name, chapter in chapters.items():
-        chapter["figures"] = [figure | {"file": next(images)} for figure in chapter["figures"]]
-        chapter["facts"] = [] if name == "benchmarks" else list(model_facts(name, datasets))
-        fit = datasets.get(f"{name}/fit")
-        chapter["tables"] = [] if fit is None else fit_tables(fit)
+    chapters = _chapters(settings, datasets, figure_files)
     models = [name for name in chapters if name != "benchmarks"]
-    columns = [
-        (chapters[name], model_column(read_summary(file), datasets.get(f"{name}/measured")))
-        for name, file in zip(models, summary_files, strict=True)
-    ]
+    own = {name: _files_of(name, datasets) for name in models}
+    summaries = dict(zip(models, map(read_summary, summary_files), strict=True))
+    errors = {
+        name: errors_of(summaries[name], own[name]["forward"], own[name].get("equilibrium"))
+        for name in models
+    }
+    unit = gravity_unit(list(summaries.values()))
+    columns = {
+        name: model_column(summaries[name], own[name].get("measured"), errors[name], unit)
+        for name in models
+    }
     comparisons = [
         (
-            _comparison(chapters[first], chapters[second]),
-            comparison_column(datasets[f"{second}/compare/{first}"]),
+            _comparison(chapters[first], chapters[second], own),
+            comparison_column(
+                own[second][f"compare/{first}"], [errors[first], errors[second]], unit
+            ),
         )
         for first, second in settings["compare"]
     ]
@@ -54,40 +77,79 @@ def page_contents(
     paper = name and {"label": chapters[name]["label"], "claims": list(claims(name, datasets))}
     return {
         "title": settings["title"],
+        "cards": [
+            chapters[name] | _shown_of(own[name]) | {"numbers": numbers}
+            for name, numbers in zip(models, telling_numbers(list(columns.values())), strict=True)
+        ],
+        "compared": [chapter for chapter, _ in comparisons],
         "chapters": [*(chapter for chapter, _ in comparisons), *chapters.values()],
-        "models": side_by_side(columns),
+        "models": side_by_side([(chapters[name], columns[name]) for name in models]),
         "differences": side_by_side(comparisons),
         "evidences": evidence_tables(
-            [
-                (chapters[name], datasets[key])
-                for name in models
-                if (key := f"{name}/fit") in datasets
-            ]
+            [(chapters[name], own[name]["fit"]) for name in models if "fit" in own[name]]
         ),
         "paper": paper,
     }
 
 
-def _comparison(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+def _chapters(
+    settings: Settings, datasets: Datasets, figure_files: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    images = iter(figure_files)
+    chapters = {chapter["name"]: dict(chapter) for chapter in settings["chapters"]}
+    for name, chapter in chapters.items():
+        own = {} if name == "benchmarks" else _files_of(name, datasets)
+        chapter["figures"] = [figure | {"file": next(images)} for figure in chapter["figures"]]
+        chapter["facts"] = list(model_facts(own))
+        chapter["tables"] = fit_tables(own["fit"]) if "fit" in own else []
+        chapter["warnings"] = [
+            (stage, each.attrs["warnings"])
+            for stage, each in own.items()
+            if each.attrs.get("warnings")
+        ]
+    return chapters
+
+
+def _files_of(model: str, datasets: Datasets) -> dict[str, xr.Dataset]:
+    return {
+        name.removeprefix(f"{model}/"): dataset
+        for name, dataset in datasets.items()
+        if name.startswith(f"{model}/")
+    }
+
+
+def _shown_of(own: Datasets) -> dict[str, Any]:
+    """Return what a model's pictures and its 3-D view are made from."""
+    maps = {
+        f"{label}, {dataset.attrs['field']}" if "field" in dataset.attrs else label: dataset[name]
+        for dataset in own.values()
+        for name, label in _MAPS.items()
+        if name in dataset
+    }
+    sections = [dataset for name, dataset in own.items() if name.startswith("sections/")]
+    return {"surface": own["surface"], "sections": sections, "maps": maps}
+
+
+def _comparison(
+    first: Mapping[str, Any], second: Mapping[str, Any], files: Mapping[str, Datasets]
+) -> dict[str, Any]:
     """Return the chapter of a comparison, whose figures are kept with its second model."""
     return {
         "name": f"{second['name']}.{first['name']}",
         "label": f"{second['label']} minus {first['label']}",
+        "first": files[first["name"]]["surface"],
+        "second": files[second["name"]]["surface"],
         "facts": [],
         "tables": [],
         "notes": [],
+        "warnings": [],
         "files": [f"{second['name']}/compare/{first['name']}.nc"],
         "figures": [figure for figure in second["figures"] if figure["versus"] == first["name"]],
     }
 
 
-def model_facts(model: str, datasets: Datasets) -> Iterator[tuple[str, str]]:
-    """Yield the facts that a model's stages stored, and then what they warned of."""
-    own = {
-        name.removeprefix(f"{model}/"): dataset
-        for name, dataset in datasets.items()
-        if name.startswith(f"{model}/")
-    }
+def model_facts(own: Datasets) -> Iterator[tuple[str, str]]:
+    """Yield the facts that a model's stages stored."""
     # The facts of a body that a later stage changed again must say that they came before it.
     changes = [
         stage.name
@@ -101,6 +163,3 @@ def model_facts(model: str, datasets: Datasets) -> Iterator[tuple[str, str]]:
         when = f", before the {next_change[name]}" if name in next_change else ""
         for heading, text in facts_in(dataset).items():
             yield heading + when, text
-    for name, dataset in own.items():
-        if dataset.attrs.get("warnings"):
-            yield f"Warning in {name}", dataset.attrs["warnings"]

@@ -131,11 +131,8 @@ class Study:
             model = self.models[owner]
             model = model | {"plots": {"referential": "paper" in self.config} | model["plots"]}
             figures = [figure for stage in stages_of(model) for figure in stage.figures(model)]
-            figures += self._comparison_figures(owner)
-        return {
-            figure.name: replace(figure, files=[f"{owner}/{file}" for file in figure.files])
-            for figure in figures
-        }
+        figures = [replace(each, files=[f"{owner}/{f}" for f in each.files]) for each in figures]
+        return {figure.name: figure for figure in (*figures, *self._comparison_figures(owner))}
 
     def comparison_settings(self, first: str, second: str) -> dict[str, Any]:
         """Return the higher of two models' Stokes degrees, and any radius that one of them sets."""
@@ -176,13 +173,17 @@ class Study:
         return [f"{model}/compare/{first}.nc" for first in self._subtracted_from(model)]
 
     def _comparison_figures(self, model: str) -> Iterator[Figure]:
-        for first in self._subtracted_from(model):
-            name, files = f"compare_{first}", [f"compare/{first}.nc"]
+        every = [file for name in self.config["models"] for file in self._comparison_files(name)]
+        for first, own in zip(
+            self._subtracted_from(model), self._comparison_files(model), strict=True
+        ):
+            # The first file is drawn, and the others share its scales.
+            name, files = f"compare_{first}", [own, *(file for file in every if file != own)]
             options = {"labels": [self.label(first), self.label(model)]}
             yield Figure(name, "comparison", "comparison", files, options, first)
             if self._share_a_surface_file(first, model):
                 title = "change in gravity, from all sides"
-                yield Figure(f"view_3d_{name}", "comparison_3d", title, files, options, first)
+                yield Figure(f"view_3d_{name}", "comparison_3d", title, files, {}, first)
 
     def _share_a_surface_file(self, *models: str) -> bool:
         """Only such a surface is likely to have overhangs, which maps miss."""

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gplspec.errors import InputError
+from gplspec.errors import InputError, as_vector, finite
 from gplspec.io.stages.netcdf import described, number
 from gplspec.model.body import Body, structure_of
 from gplspec.model.mapping import tensor_a
 from gplspec.solver.field import Field, superposition_of
 from gplspec.spectral.coordinates import dot, length, radii_and_directions
-from gplspec.study.settings import Settings
 from gplspec.study.unrolled import unrolled_crust
 
 PLANE = ("up", "right")
+EQUATOR = (0.0, 0.0, 1.0)  # its normal
 _PIXELS = 321
 
 
@@ -34,7 +34,7 @@ class Plane(NamedTuple):
 
 def plane_through(body: Body, normal: Any, offset: float = 0.0, margin: float = 1.3) -> Plane:
     """Return the plane at `offset` m from the centre, seen from the side of `normal`."""
-    toward = np.asarray(normal, float)
+    toward, offset = as_vector(normal, "normal"), finite(offset, "offset")
     if not toward.any():
         raise InputError("The normal of a section cannot be zero.")
     toward = toward / length(toward)
@@ -109,9 +109,9 @@ def frames(field: Field, plane: Plane, images: np.ndarray) -> xr.Dataset:
     )
 
 
-def section(field: Field, settings: Settings) -> xr.Dataset:
+def section(field: Field, normal: Any = EQUATOR, offset: float = 0.0) -> xr.Dataset:
     """Return density, potential and the mapping's deformation on a plane."""
-    body, plane = field.body, plane_through(field.body, **settings)
+    body, plane = field.body, plane_through(field.body, normal, offset)
     density, potential = body.density(plane.points), field.potential(plane.points)
     images, mapped_density, mapped_potential = plane.points, density, potential
     if not superposition_of(field).discretization.mapping.is_identity:

@@ -13,7 +13,7 @@ from gplspec.io.source import FilePath
 from gplspec.io.stages.netcdf import number, read_stage
 from gplspec.io.stages.objects import field_dataset, field_from, kernels_dataset, load_field
 from gplspec.model.body import Body, Layer, structure_of
-from gplspec.sensitivity.kernels import kernels
+from gplspec.sensitivity.kernels import Kernels, kernels
 from gplspec.sensitivity.observables import (
     AccelerationAt,
     Misfit,
@@ -27,7 +27,7 @@ from gplspec.shapes.shape import geometry_of
 from gplspec.solver.field import superposition_of
 from gplspec.solver.solve import solve
 from gplspec.study.forward import warm_up
-from gplspec.study.sections import frames, image, plane_through
+from gplspec.study.sections import EQUATOR, frames, image, plane_through
 from gplspec.study.settings import Settings
 
 # The base field is about this much larger than its perturbation, so it needs a tighter tolerance.
@@ -99,14 +99,18 @@ def kernels_stage(forward_file: FilePath, settings: Settings) -> xr.Dataset:
     """Return the adjoint solution, with its kernels on a plane and on every layer's surface."""
     field = load_field(forward_file)
     found = kernels(field, observable_of(settings), tolerance=settings["tolerance"])
-    plane, per = (
-        plane_through(field.body, **settings["section"], margin=_MARGIN),
-        f"({found.units})",
+    maps = kernel_maps(found, **settings["section"])
+    return kernels_dataset(found).merge(
+        maps, combine_attrs="override", compat="identical", join="exact"
     )
+
+
+def kernel_maps(found: Kernels, normal: Any = EQUATOR, offset: float = 0.0) -> xr.Dataset:
+    """Return the density kernel on a plane, and the shape kernel on every layer's surface."""
+    field, per = found.field, f"({found.units})"
+    plane = plane_through(field.body, normal, offset, _MARGIN)
     images = field.mapping(plane.points)
-    dataset = kernels_dataset(found).merge(
-        frames(field, plane, images), combine_attrs="override", compat="identical", join="exact"
-    )
+    dataset = frames(field, plane, images).assign_attrs(layers=len(field.body.layers))
     for frame, prefix, points in (
         ("physical", "", plane.points),
         ("referential", "referential_", images),

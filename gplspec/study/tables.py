@@ -2,42 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from gplspec.study.summary import Row
 
-Column = dict[str, str]
+# Cells by their group of rows, and then by their heading.
+Column = dict[str, dict[str, str]]
 RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_COLUMNS = 4
 _MOST_DENSITIES = 16
 # What symmetry makes 0 is printed so, and not as its round-off. These are the largest values
 # that count as 0: of a length over the body's radius, a Stokes coefficient, and a slope in degrees.
-_ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-10, 1e-13, 1e-6
+_ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-10, 1e-13, 1e-3
 # Gravity below this many m/s² is given in mm/s².
 _WEAK_GRAVITY = 0.05
+# How the headings begin of the numbers that may stand beneath a model's picture, best first.
+_TELLING = ("χ²", "C / MR²", "J₂", "Bulk density", "COM–COF", "Mean slope", "Libration", "Radius R")
+_TELLING += ("C₂₂", "Mean gravity", "Period", "Mass")
+_MOST_TELLING, _FEWEST_TELLING = 5, 3
+
+
+class Errors(NamedTuple):
+    """A model's estimated numerical errors, as fractions. `bulk` is that of its mass and moments,
+    and `shape` that of any figure of equilibrium."""
+
+    potential: float = 0.0
+    gravity: float = 0.0
+    bulk: float = 0.0
+    shape: float = 0.0
 
 
 def side_by_side(columns: Sequence[tuple[Mapping[str, Any], Column]]) -> list[dict[str, Any]]:
-    """Return tables of a few columns each, from chapters and their cells by heading."""
+    """Return tables of a few columns each, with only those rows that some column fills."""
     tables = []
     for start in range(0, len(columns), _MOST_COLUMNS):
-        chapters, cells = zip(*columns[start : start + _MOST_COLUMNS], strict=True)
-        headings = dict.fromkeys(heading for column in cells for heading in column)
-        rows = [(heading, [column.get(heading, "–") for column in cells]) for heading in headings]
-        tables.append({"columns": chapters, "rows": rows})
+        chapters, own = zip(*columns[start : start + _MOST_COLUMNS], strict=True)
+        groups = [(group, _rows([column[group] for column in own])) for group in own[0]]
+        tables.append({"columns": chapters, "groups": [each for each in groups if each[1]]})
     return tables
 
 
-def written(value: float, digits: int = 4) -> str:
-    """Return a number as a journal prints it."""
-    mantissa, power = f"{value:.{digits - 1}e}".split("e")
-    if value == 0:
-        return "0"
+def telling_numbers(columns: Sequence[Column]) -> list[list[tuple[str, str]]]:
+    """Return the same few numbers of each model: first those in which the models differ."""
+    rows = _rows([{k: v for cells in each.values() for k, v in cells.items()} for each in columns])
+    rows = [row for start in _TELLING for row in rows if row[0].startswith(start)]
+    differing = [row for row in rows if len(set(row[1])) > 1]
+    alike = [row for row in rows if row not in differing and row[1][0] != "0"]
+    count = max(len(differing), _FEWEST_TELLING) if differing else _MOST_TELLING
+    chosen = (differing + alike)[: min(count, _MOST_TELLING)]
+    return [[(heading, cells[k]) for heading, cells in chosen] for k in range(len(columns))]
+
+
+def _rows(columns: Sequence[Mapping[str, str]]) -> list[tuple[str, list[str]]]:
+    headings = dict.fromkeys(heading for column in columns for heading in column)
+    return [(heading, [column.get(heading, "–") for column in columns]) for heading in headings]
+
+
+def written(value: float, digits: int = 4, error: float = 0.0) -> str:
+    """Return a number as a journal prints it. It ends at the first digit of its error."""
+    if not abs(value) > error:
+        return "0" if math.isfinite(value) else "–"
+    if error > 0:
+        digits = min(digits, math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1)
+    rounded = f"{value:.{digits - 1}e}"
+    mantissa, power = rounded.split("e")
     if -3 <= int(power) < 6:
-        text = f"{value:.{max(digits - 1 - int(power), 0)}f}"
+        text = f"{float(rounded):.{max(digits - 1 - int(power), 0)}f}"
     else:
         text = f"{mantissa} × 10{str(int(power)).translate(RAISED)}"
     return text.replace("-", "−")
@@ -47,100 +81,136 @@ def with_units(value: float, units: str, radius: float) -> str:
     """Return a quantity of a body of some radius as a journal prints it, with its units."""
     zero = {"m": _ZERO_LENGTH * radius, "1": _ZERO_COEFFICIENT}.get(units, 0.0)
     symbols = "" if units == "1" else units.translate(RAISED)
-    return f"{written(value * (abs(value) > zero), 5)} {symbols}".strip()
+    return f"{written(value, 5, zero)} {symbols}".strip()
 
 
-def model_column(summary: Mapping[str, Row], measured: xr.Dataset | None) -> Column:
-    """Return a model's cells, by heading."""
+def errors_of(
+    summary: Mapping[str, Row], forward: xr.Dataset, equilibrium: xr.Dataset | None
+) -> Errors:
+    """Return a model's errors. Uniform layers have exact moments, however coarse their solve."""
+    potential, gravity = (float(forward[f"{k}_error"]) for k in ("truncation", "acceleration"))
+    varies = any(row.description.startswith("mean density") for row in summary.values())
+    shape = 0.0 if equilibrium is None else float(equilibrium["misfit"])
+    return Errors(potential, gravity, max(potential * varies, shape), shape)
+
+
+def gravity_unit(summaries: Sequence[Mapping[str, Row]]) -> tuple[float, str]:
+    """Return the factor and the symbol of the unit of gravity that suits a study."""
+    strongest = max(summary["gravity_mean"].value for summary in summaries)
+    return (1.0, "m s⁻²") if strongest > _WEAK_GRAVITY else (1e3, "mm s⁻²")
+
+
+def model_column(
+    summary: Mapping[str, Row],
+    measured: xr.Dataset | None,
+    errors: Errors,
+    unit: tuple[float, str],
+) -> Column:
+    """Return a model's cells. `unit` is that of gravity."""
     values = {name: row.value for name, row in summary.items()}
-    zero_length = _ZERO_LENGTH * values["equivalent_radius"]
+    radius = values["equivalent_radius"]
+    length_error = max(_ZERO_LENGTH, errors.shape) * radius
 
-    def lines(names: Iterable[str], digits: int, floor: float = 0.0) -> str:
-        return "\n".join(written(values[k] * (abs(values[k]) > floor), digits) for k in names)
+    def bulk(name: str, digits: int, zero: float = 0.0) -> str:
+        return written(values[name], digits, max(errors.bulk * abs(values[name]), zero))
 
-    def vector(name: str, floor: float = 0.0) -> str:
-        return lines((f"{name}_{axis}" for axis in "xyz"), 4, floor)
-
-    cells = {
-        "Density (kg/m³), and share of the volume": "\n".join(_densities(summary)),
-        "Volume (km³)": written(values["volume"] / 1e9, 7),
-        "Bulk density (kg/m³)": written(values["bulk_density"], 5),
-        "Mass (kg)": written(values["mass"], 6),
-        "GM (m³/s²)": written(values["gm"], 7),
-        "Centre of mass: x, y, z (m)": vector("center_of_mass", zero_length),
-        "Its offset from the centre of figure (m)": lines(["center_offset"], 4, zero_length),
-        "Principal moments: A, B, C (kg m²)": lines((f"moment_{k}" for k in "abc"), 5),
-        "The same, over MR²": lines((f"moment_factor_{k}" for k in "abc"), 5),
-        "J₂": lines(["j2"], 5, _ZERO_COEFFICIENT),
-        "C₂₂": lines(["c22"], 5, _ZERO_COEFFICIENT),
-        "Their reference radius (km)": written(values["reference_radius"] / 1e3, 6),
-        "Rotation period (h)": "no rotation",
-        "Tide": "none",
+    inertia = {
+        **{f"{k} / MR²": bulk(f"moment_factor_{k.lower()}", 4) for k in "ABC"},
+        "J₂": bulk("j2", 4, max(_ZERO_COEFFICIENT, errors.shape)),
+        "C₂₂": bulk("c22", 4, max(_ZERO_COEFFICIENT, errors.shape)),
+        "Reference radius (km)": f"{values['reference_radius'] / 1e3:.6g}",
     }
+    center = [bulk(f"center_of_mass_{axis}", 3, length_error) for axis in "xyz"]
+    if set(center) != {"0"}:
+        inertia["COM: x, y, z (m)"] = ", ".join(center)
+    inertia["COM–COF offset (m)"] = bulk("center_offset", 3, length_error)
+    gravity = errors.gravity * values["gravity_mean"]
+    slope = max(values["slope_error"], _ZERO_SLOPE)
+    return {
+        "Size and mass": {
+            "Radius R (km)": written(radius / 1e3, 5),
+            "Volume (km³)": written(values["volume"] / 1e9, 5),
+            "Mass (kg)": bulk("mass", 5),
+            "GM (m³ s⁻²)": bulk("gm", 5),
+            "Bulk density (kg m⁻³)": bulk("bulk_density", 4),
+        },
+        "Density (kg m⁻³), and share of the volume": dict(_densities(summary, errors.bulk)),
+        "Inertia and field": inertia,
+        "Spin and tide": dict(_spin_and_tide(values)),
+        "Surface": _ranges("gravity", values, *unit, 4, gravity)
+        | _ranges("slope", values, 1.0, "°", 3, slope),
+        "Against the measured field": {} if measured is None else _fit(measured),
+    }
+
+
+def _spin_and_tide(values: Mapping[str, float]) -> Iterator[tuple[str, str]]:
     if "rotation_period" in values:
-        cells["Rotation period (h)"] = written(values["rotation_period"] / 3600, 6)
+        yield "Period (h)", f"{values['rotation_period'] / 3600:.5g}"
     if "primary_gm" in values:
         place = ", ".join(f"{values[f'primary_position_{k}'] / 1e3:.7g}" for k in "xyz")
-        cells["Tide"] = f"GM {written(values['primary_gm'], 5)} m³/s²\nat ({place}) km"
+        yield "Primary's GM (m³ s⁻²)", written(values["primary_gm"], 4)
+        yield "Primary: x, y, z (km)", place.replace("-", "−")
     if "libration" in values:
-        cells["Libration in longitude"] = written(values["libration"]) + "°"
-    cells |= _ranges("gravity", values, *_gravity_unit(values["gravity_mean"]), digits=4)
-    slopes = {name: value * (value > _ZERO_SLOPE) for name, value in values.items()}
-    cells |= _ranges("slope", slopes, 1.0, "°", digits=3)
-    return cells if measured is None else cells | _fit(measured)
-
-
-def _gravity_unit(typical: float) -> tuple[float, str]:
-    return (1.0, " m/s²") if typical > _WEAK_GRAVITY else (1e3, " mm/s²")
+        yield "Libration (°)", written(values["libration"], 3)
 
 
 def _ranges(
-    name: str, values: Mapping[str, float], factor: float, unit: str, digits: int
-) -> Column:
+    name: str, values: Mapping[str, float], factor: float, unit: str, digits: int, error: float
+) -> dict[str, str]:
     def text(*statistics: str) -> str:
-        return " to ".join(written(factor * values[f"{name}_{s}"], digits) for s in statistics)
+        numbers = (factor * values[f"{name}_{statistic}"] for statistic in statistics)
+        return " to ".join(dict.fromkeys(written(x, digits, factor * error) for x in numbers))
 
     return {
-        f"Mean {name}": text("mean") + unit,
-        f"{name.capitalize()} over 90% of the area": text("p5", "p95") + unit,
-        f"{name.capitalize()} everywhere": text("min", "max") + unit,
+        f"Mean {name} ({unit})": text("mean"),
+        f"{name.capitalize()}, 5–95% ({unit})": text("p5", "p95"),
+        f"{name.capitalize()}, range ({unit})": text("min", "max"),
     }
 
 
-def _densities(summary: Mapping[str, Row]) -> Iterator[str]:
+def _densities(summary: Mapping[str, Row], error: float) -> Iterator[tuple[str, str]]:
+    """Yield those of the layers and inclusions, unless the bulk density says it all."""
     names = [name for name in summary if name.endswith("_density") and name != "bulk_density"]
-    for name in names[:_MOST_DENSITIES]:
+    for name in names[:_MOST_DENSITIES] if len(names) > 1 else []:
         row, volume = summary[name], summary[name.replace("_density", "_volume")].value
-        kind, _, part = row.description.partition("density of ")
-        share = f" ({100 * volume / summary['volume'].value:.3g}%)" if len(names) > 1 else ""
-        gap = "\n  " if len(part) > 12 else " "
-        yield f"{part}:{gap}{kind}{row.value:.5g}{share}"
+        mean, _, part = row.description.partition("density of ")
+        density = written(row.value, 4, error * row.value * bool(mean))
+        yield part.capitalize(), f"{mean}{density} ({100 * volume / summary['volume'].value:.3g}%)"
     if more := names[_MOST_DENSITIES:]:
-        yield f"and {len(more)} more"
+        yield "Others", f"{len(more)}, in summary.csv"
 
 
-def _fit(measured: xr.Dataset) -> Column:
+def _fit(measured: xr.Dataset) -> dict[str, str]:
     low, high = measured["degree"].values[[0, -1]]
-    ratio = float(measured["predicted_gm"] / measured["gm"])
-    cells = {"GM over the measured one": written(ratio, 7)}
-    if "chi_squared" in measured:
-        misfit, count = written(float(measured["chi_squared"])), measured.sizes["datum"]
-        cells["χ² against the measured field"] = (
-            f"{misfit} for {count} data,\nof degrees {low} to {high}"
-        )
-    return cells
-
-
-def comparison_column(comparison: xr.Dataset) -> Column:
-    """Return the cells of a comparison, by heading."""
-    units = {
-        "gravity": _gravity_unit(float(comparison["first_gravity"].mean())),
-        "slope": (1.0, "°"),
-        "potential": (1.0, " m²/s²"),
+    cells = {
+        "GM / measured GM": written(float(measured["predicted_gm"] / measured["gm"]), 6),
+        "Degrees": f"{low} to {high}" if low < high else f"{low}",
     }
-    cells = {}
-    for name, (factor, unit) in units.items():
-        for size in ("rms", "largest"):
-            value = factor * float(comparison[f"{name}_{size}_difference"])
-            cells[f"{name.capitalize()}, {size} difference"] = written(value, 3) + unit
+    if "chi_squared" in measured:
+        misfit = written(float(measured["chi_squared"]), 3)
+        cells["χ² / number of data"] = f"{misfit} / {measured.sizes['datum']}"
     return cells
+
+
+def comparison_column(
+    comparison: xr.Dataset, errors: Sequence[Errors], unit: tuple[float, str]
+) -> Column:
+    """Return the cells of a comparison between two models with these errors."""
+    gravity, potential = (
+        max(getattr(each, name) for each in errors) for name in ("gravity", "potential")
+    )
+    about = {
+        "gravity": (*unit, gravity * float(comparison["first_gravity"].mean())),
+        "slope": (1.0, "°", math.degrees(gravity)),
+        "potential": (1.0, "m² s⁻²", potential * float(abs(comparison["first_potential"]).mean())),
+    }
+    column: Column = {"Rms difference": {}, "Largest difference": {}}
+    for name, (factor, symbols, error) in about.items():
+        for size, cells in zip(("rms", "largest"), column.values(), strict=True):
+            value = float(comparison[f"{name}_{size}_difference"])
+            text = written(factor * value, 3, factor * error)
+            is_hidden = 0 < value <= error
+            cells[f"{name.capitalize()} ({symbols})"] = (
+                f"< {written(factor * error, 1)}" if is_hidden else text
+            )
+    return column

@@ -36,7 +36,7 @@ def old(stage):
 
 
 def section_of(*layers, **plane):
-    return section(gplspec.solve(Body([Layer(*layer) for layer in layers]), 4), EQUATOR | plane)
+    return section(gplspec.solve(Body([Layer(*layer) for layer in layers]), 4), **plane)
 
 
 @pytest.mark.parametrize(

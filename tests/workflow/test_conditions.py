@@ -55,8 +55,8 @@ def test_an_inversion_for_the_core_of_a_hydrostatic_moon(tmp_path):
         result = inverted(study, stage_file(level, tmp_path))
     assert body_from(result, result).layers[0].shape.equivalent_radius < 170e3
 
-    datasets = {"a/equilibrium": level, "a/inversion": result}
-    claims = [heading for heading, text in model_facts("a", datasets) if "are level" in text]
+    datasets = {"equilibrium": level, "inversion": result}
+    claims = [heading for heading, text in model_facts(datasets) if "are level" in text]
     assert claims == ["Figure of equilibrium, before the inversion"]
 
 

@@ -2,7 +2,7 @@
 
 from job import Job
 
-from gplspec.plots.page import write_page
+from gplspec.display.page import write_page
 from gplspec.study.page import page_contents
 
 with Job() as job:

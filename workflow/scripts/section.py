@@ -6,4 +6,4 @@ from gplspec.io.stages.objects import load_field
 from gplspec.study.sections import section
 
 with Job() as job:
-    job.write(section(load_field(job.input.forward), job.settings), "section")
+    job.write(section(load_field(job.input.forward), **job.settings), "section")

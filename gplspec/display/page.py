@@ -1,0 +1,81 @@
+"""One self-contained page for a whole study."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gplspec.display.pictures import section_pictures, surface_picture
+from gplspec.display.surfaces import Surface, color_scales, difference_of, simplified, surface_of
+from gplspec.display.templates import as_text, rendered
+from gplspec.display.viewer import viewer_contents
+from gplspec.io.source import FilePath, writing
+from gplspec.plots.sections import inside
+from gplspec.plots.style import with_units
+
+Entry = Mapping[str, Any]
+
+
+def write_page(
+    path: FilePath,
+    cards: Sequence[Entry],
+    compared: Sequence[Entry],
+    chapters: Sequence[Entry],
+    **tables: Any,
+) -> None:
+    """Write a picture of each model, the 3-D view, the tables, and chapters of facts and figures.
+
+    study/page.py says what the arguments hold.
+    """
+    models = [simplified(surface_of(c["surface"], c["label"], c["maps"])) for c in cards]
+    differences = [difference_of(pair["first"], pair["second"], pair["label"]) for pair in compared]
+    numbers = itertools.count(1)
+    text = rendered(
+        "page.html",
+        cards=_with_pictures(cards, models),
+        viewer=viewer_contents([*models, *differences], _opening_quantity(models[0])),
+        chapters=[
+            {**each, "figures": [_embedded(figure, next(numbers)) for figure in each["figures"]]}
+            for each in chapters
+        ],
+        **tables,
+    )
+    with writing(path) as partial:
+        partial.write_text(text, "utf-8")
+
+
+def _embedded(figure: Entry, number: int) -> Entry:
+    source = f"data:image/png;base64,{as_text(Path(figure['file']).read_bytes())}"
+    return {**figure, "number": number, "source": source}
+
+
+def _opening_quantity(model: Surface) -> str:
+    """Return the slope, unless the body is a planet, on which that says little at this scale."""
+    return "slope" if np.nanmean(model.quantities["slope"].values) > 2 else "radius"
+
+
+def _with_pictures(cards: Sequence[Entry], models: Sequence[Surface]) -> list[Entry]:
+    """Give each model a picture of its surface gravity, and one of its inside if it has any."""
+    chosen = {card["name"]: _most_varied(card["sections"]) for card in cards}
+    sections = {name: section for name, section in chosen.items() if section is not None}
+    insides = dict(zip(sections, section_pictures(list(sections.values())), strict=True))
+    pictured: list[Entry] = []
+    for card, model, scales in zip(cards, models, color_scales(models), strict=True):
+        gravity = model.quantities["gravity"]
+        label = with_units(gravity.label, gravity.units)
+        outside = surface_picture(
+            model.vertices, model.faces, gravity.values, label, scales["gravity"]
+        )
+        pictured.append({**card, "surface": outside, "section": insides.get(card["name"])})
+    return pictured
+
+
+def _most_varied(sections: Sequence[xr.Dataset]) -> xr.Dataset | None:
+    """Return the section that shows most of the interior, or None if no plane meets the body."""
+    met = [section for section in sections if (section["region"] >= 0).any()]
+    return max(met, key=lambda each: np.nanstd(inside(each, "density")).round(3), default=None)

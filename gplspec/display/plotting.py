@@ -1,0 +1,170 @@
+"""The public `plot`: a study's own figure, for a stage file or for what the library returns."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gplspec.errors import InputError, one_of
+from gplspec.inference.fitting import FitResult
+from gplspec.inference.posterior import Inversion
+from gplspec.io.stages.netcdf import number, read_stage
+from gplspec.io.stages.objects import FIELD_STAGES, load
+from gplspec.plots.figures import figure_of, function_of
+from gplspec.sensitivity.kernels import Kernels
+from gplspec.solver.field import Field
+from gplspec.study.fit_file import posterior_dataset
+from gplspec.study.inversion import ensemble_dataset, fit_dataset, model_dataset
+from gplspec.study.sections import section
+from gplspec.study.sensitivity import kernel_maps
+
+# The figures of each kind of stage file. The first is the default.
+_KINDS = {
+    "surface": ("surface_gravity", "view_3d", "topography", "surface_potential", "rotation"),
+    "section": ("section", "referential_section", "mapping"),
+    "geoid": ("geoid", "admittance"),
+    "fit": ("fit_posterior", "fit_data"),
+    "inversion": ("inversion_model", "inversion_fit", "inversion_ensemble"),
+    "comparison": ("comparison", "comparison_3d"),
+    "measured": ("measured",),
+    "equilibrium": ("equilibrium",),
+    "relief": ("crust_thickness",),
+    "perturbation": ("perturbation", "perturbation_summary"),
+    "kernels": ("kernel",),
+    "sweep": ("sweep",),
+}
+_STAGE_OF_TYPE = {Field: "section", Kernels: "kernels", FitResult: "fit", Inversion: "inversion"}
+# A variable by which to know a dataset that the library returned, and its stage.
+_STAGE_OF_VARIABLE = {"face_slope": "surface", "free_air": "geoid"}
+# For each figure, what makes the dataset that a study would have stored from a library's result.
+_BUILDERS: dict[str, Callable[..., xr.Dataset]] = {
+    **dict.fromkeys(_KINDS["section"], section),
+    **dict.fromkeys(_KINDS["fit"], posterior_dataset),
+    "kernel": kernel_maps,
+    "inversion_model": model_dataset,
+    "inversion_fit": fit_dataset,
+    "inversion_ensemble": ensemble_dataset,
+}
+
+
+def plot(thing: Any, kind: str | None = None, *, title: str = "", **options: Any) -> Figure:
+    """Return the figure that a study would draw of a result or of a stage file.
+
+    Parameters
+    ----------
+    thing
+        What `surface_gravity`, `gravity_anomalies`, `fit`, `InverseProblem.solve`, `solve` or
+        `kernels` returns; or a stage file, as its path or as a dataset. A list of them goes to one
+        figure, if that figure takes several. Sections and comparisons draw the first, on a colour
+        scale that suits them all.
+    kind
+        Which of its figures to draw. The first that is listed here is the default.
+
+        - A surface: "surface_gravity", "view_3d", "topography", "surface_potential".
+        - Anomalies: "geoid", "admittance".
+        - A fit: "fit_posterior", "fit_data".
+        - An inversion: "inversion_model", "inversion_fit", "inversion_ensemble".
+        - A field or a section: "section", "referential_section", "mapping".
+        - A comparison: "comparison", "comparison_3d".
+    title
+        A heading above the figure.
+    **options
+        Maps take a `projection`, and the other keys of a study's `plots` have the same meaning
+        here. A field, kernels or an inversion is cut by the plane with the `normal` (0, 0, 1), at
+        an `offset` of 0 m from the centre. "inversion_ensemble" takes a number of `draws` and a
+        `seed`. A fit takes `labels` and `units` for its parameters, each as a dict by name, such
+        as `units={"core": "m"}`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it. Elsewhere, call its `savefig` or its `show`.
+
+    Examples
+    --------
+    >>> import gplspec
+    >>> body = gplspec.Body([gplspec.Layer(gplspec.Shape.ellipsoid(900, 500, 400), 2000.0)])
+    >>> surface = gplspec.surface_gravity(gplspec.solve(body), rotation_period=20_000)
+    >>> figure = gplspec.plot(surface, "surface_potential", title="An ellipsoid")
+    >>> figure.axes[0].get_xlabel()
+    'East longitude (°)'
+    """
+    listed = list(thing) if isinstance(thing, list | tuple) else [thing]
+    items = [_opened(each) for each in listed]
+    choices = {_kinds_of(item, given) for item, given in zip(items, listed, strict=True)}
+    if len(choices) != 1:
+        raise InputError("A list to plot must hold one or more results, all of the same kind.")
+    (kinds,) = choices
+    kind = one_of(kinds[0] if kind is None else kind, "The kind of this figure", kinds)
+    function = function_of(kind)
+    builders = [_completed if isinstance(item, xr.Dataset) else _BUILDERS[kind] for item in items]
+    if len(items) > 1 and inspect.getfullargspec(function).varargs is None:
+        raise InputError(f"The figure {kind!r} shows one result. Plot them one at a time.")
+    known = [name for each in (function, *builders) for name in _options_of(each)]
+    for name in options:
+        one_of(name, f"An option of the figure {kind!r}", ["title", *dict.fromkeys(known)])
+    datasets = [
+        build(item, **_picked(options, build)) for build, item in zip(builders, items, strict=True)
+    ]
+    try:
+        return figure_of(kind, datasets, str(title), _picked(options, function))
+    except KeyError as error:
+        raise InputError(
+            f"This result lacks a variable that the figure {kind!r} needs: "
+            f"{str(error).partition('. ')[0].strip(chr(34))}. Its figures are: {', '.join(kinds)}."
+        ) from None
+
+
+def _opened(thing: Any) -> Any:
+    """Return the dataset in a file, or the field or the kernels if it holds nothing to draw."""
+    if not isinstance(thing, str | os.PathLike):
+        return thing
+    dataset = read_stage(thing)
+    is_drawn = "relative_error" in dataset or "density_kernel" in dataset
+    is_solution = dataset.attrs["gplspec_stage"] in (*FIELD_STAGES, "kernels")
+    return load(thing) if is_solution and not is_drawn else dataset
+
+
+def _kinds_of(item: Any, given: Any) -> tuple[str, ...]:
+    stage = _STAGE_OF_TYPE.get(type(item))
+    if isinstance(item, xr.Dataset):
+        guesses = (stage for name, stage in _STAGE_OF_VARIABLE.items() if name in item)
+        stage = item.attrs.get("gplspec_stage") or next(guesses, None)
+    if stage == "benchmark":
+        return (json.loads(item.attrs["settings"])["name"],)
+    if stage in _KINDS:
+        return _KINDS[stage]
+    if stage:
+        name = given if isinstance(given, str | os.PathLike) else "This dataset"
+        raise InputError(
+            f"{name} is from the {stage} stage, which has no figure of its own. To see the body, "
+            "plot the path of the model's forward.nc or surface.nc."
+        )
+    raise InputError(
+        "plot takes a stage file, or what surface_gravity, gravity_anomalies, fit, an inversion, "
+        f"solve or kernels returns; got a {type(item).__name__}."
+    )
+
+
+def _completed(dataset: xr.Dataset) -> xr.Dataset:
+    """Add the mean radius to a surface, since only that of a study holds it."""
+    if "face_slope" not in dataset or "mean_radius" in dataset:
+        return dataset
+    mean = dataset["radius"].weighted(np.cos(np.radians(dataset["latitude"]))).mean()
+    return dataset.assign(mean_radius=number(float(mean), "m", "mean radius"))
+
+
+def _options_of(function: Callable[..., Any]) -> Iterable[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [each.name for each in parameters if each.default is not each.empty]
+
+
+def _picked(options: dict[str, Any], function: Callable[..., Any]) -> dict[str, Any]:
+    return {name: options[name] for name in _options_of(function) if name in options}

@@ -1,0 +1,192 @@
+"""What the 3-D view can show: meshes with a value of each quantity on each face."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gplspec.plots.maps import slope_colors
+from gplspec.plots.style import colors, length_scale, shared_scales
+
+# In the order of the menu. Any other value on the faces follows, under its own name.
+_LABELS = {
+    "slope": "Slope",
+    "gravity": "Gravity",
+    "potential": "Potential",
+    "effective_potential": "Effective potential",
+    "dynamic_height": "Dynamic height",
+    "radius": "Radius",
+}
+# Values are round-off below these: a slope in degrees, a dynamic height in m, and a difference as a
+# fraction of its quantity.
+_ZERO = {"slope": 1e-6, "dynamic_height": 1e-6}
+_ZERO_FRACTION = 1e-12
+# A browser turns this many faces smoothly, and each quantity on them takes about 0.4 MB of a page.
+_MOST_FACES = 200_000
+
+
+class Quantity(NamedTuple):
+    """A value on each face."""
+
+    label: str
+    units: str
+    values: np.ndarray
+
+
+class Surface(NamedTuple):
+    """One entry of the view's menu. Latitudes and longitudes are measured from `center`."""
+
+    label: str
+    vertices: np.ndarray
+    faces: np.ndarray
+    center: np.ndarray
+    quantities: dict[str, Quantity]
+    is_difference: bool = False
+    note: str = ""
+
+
+def surface_of(
+    dataset: xr.Dataset, label: str = "", maps: Mapping[str, xr.DataArray] | None = None
+) -> Surface:
+    """Return the faces of a dataset such as surface.nc, with any further maps by their labels."""
+    center = dataset["center"].values if "center" in dataset else np.zeros(3)
+    found = {
+        str(name).removeprefix("face_"): values
+        for name, values in dataset.items()
+        if values.dims == ("face",) and name != "face_area" and values.dtype.kind in "biuf"
+    }
+    quantities = {
+        name: Quantity(
+            _LABELS.get(name, name.replace("_", " ").capitalize()),
+            str(found[name].attrs.get("units", "1")),
+            _without_round_off(found[name].values, _ZERO.get(name, 0.0)),
+        )
+        for name in dict.fromkeys([*_LABELS, *found])
+        if name in found
+    }
+    surface = Surface(
+        label, dataset["vertices"].values, dataset["faces"].values, center, quantities
+    )
+    for name, chart in (maps or {}).items():
+        quantities[name] = Quantity(name, chart.attrs["units"], _beneath_faces(chart, surface))
+    return surface
+
+
+def difference_of(first: xr.Dataset, second: xr.Dataset, label: str = "") -> Surface:
+    """Return the second surface's values less the first's, on the faces of the second."""
+    before, after = surface_of(first), surface_of(second, label)
+    same_faces = all(first[name].equals(second[name]) for name in ("vertices", "faces"))
+    quantities = {}
+    for name, quantity in after.quantities.items():
+        if same_faces and name in before.quantities and name != "radius":
+            change = quantity.values - before.quantities[name].values
+        elif not same_faces and all(_is_map(each, name) for each in (first, second)):
+            change = _beneath_faces(second[name] - first[name], after)
+        else:
+            continue
+        zero = _ZERO.get(name, _ZERO_FRACTION * np.nanmax(np.abs(quantity.values)))
+        quantities[name] = Quantity(
+            f"{quantity.label}, difference", quantity.units, _without_round_off(change, zero)
+        )
+    note = (
+        "The two shapes differ, so this is the difference between their outermost points, at the "
+        "nearest degree of latitude and longitude."
+    )
+    return after._replace(
+        quantities=quantities, is_difference=True, note="" if same_faces else note
+    )
+
+
+def simplified(surface: Surface) -> Surface:
+    """Return a surface with few enough faces for a browser. Each that is left keeps its values.
+
+    The vertices in each cell of a grid become one, which removes the faces between them.
+    """
+    vertices, faces, count = surface.vertices, surface.faces, len(surface.faces)
+    if count <= _MOST_FACES:
+        return surface
+    a, b, c = vertices[faces.T]
+    cell = np.sqrt(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / _MOST_FACES)
+    while len(faces) > _MOST_FACES:
+        cell *= 1.2
+        cells = ((vertices - vertices.min(axis=0)) // cell).astype(int).T
+        _, cluster = np.unique(np.ravel_multi_index(cells, cells.max(1) + 1), return_inverse=True)
+        corners = cluster[surface.faces]
+        is_kept = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
+        faces = corners[is_kept]
+    sums = np.column_stack([np.bincount(cluster, column) for column in vertices.T])
+    return surface._replace(
+        vertices=sums / np.bincount(cluster)[:, None],
+        faces=faces,
+        quantities={
+            name: quantity._replace(values=quantity.values[is_kept])
+            for name, quantity in surface.quantities.items()
+        },
+        note=f"{surface.note} This shows {len(faces):,} of the {count:,} faces, enlarged.".strip(),
+    )
+
+
+def in_km_if_long(surfaces: Sequence[Surface]) -> list[Surface]:
+    """Return the surfaces with each length in km, if it is large on any of them."""
+    sizes: dict[str, float] = {}
+    for quantity in (each for surface in surfaces for each in surface.quantities.values()):
+        size = np.nanmax(np.abs(quantity.values), initial=sizes.get(quantity.label, 0.0))
+        sizes[quantity.label] = size
+
+    def converted(quantity: Quantity) -> Quantity:
+        if quantity.units != "m":
+            return quantity
+        unit, symbol = length_scale(sizes[quantity.label])
+        return quantity._replace(units=symbol, values=quantity.values / unit)
+
+    return [
+        surface._replace(quantities={k: converted(q) for k, q in surface.quantities.items()})
+        for surface in surfaces
+    ]
+
+
+def own_scale(surface: Surface, name: str) -> dict[str, Any]:
+    """Return the colour scale that suits one quantity on one surface."""
+    values = surface.quantities[name].values
+    if name == "slope" and not surface.is_difference:
+        return slope_colors(values)
+    return colors(values, diverging=surface.is_difference or None, clip=True)
+
+
+def color_scales(surfaces: Sequence[Surface]) -> list[dict[str, dict[str, Any]]]:
+    """Return each surface's scales by quantity, shared where that leaves them readable."""
+    scales = [{name: own_scale(each, name) for name in each.quantities} for each in surfaces]
+    alike: dict[tuple[str, str], list[int]] = {}
+    for index, surface in enumerate(surfaces):
+        for name, quantity in surface.quantities.items():
+            if np.nan_to_num(quantity.values).any():  # the scale of zeros is arbitrary
+                alike.setdefault((name, quantity.label), []).append(index)
+    for (name, _), indices in alike.items():
+        shared = shared_scales([scales[index][name] for index in indices])
+        for index, scale in zip(indices, shared, strict=True):
+            scales[index][name] = scale
+    return scales
+
+
+def _without_round_off(values: np.ndarray, zero: float) -> np.ndarray:
+    known = np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.abs(known) <= zero, 0.0, known)
+
+
+def _is_map(dataset: xr.Dataset, name: str) -> bool:
+    return name in dataset and dataset[name].dims == ("latitude", "longitude")
+
+
+def _beneath_faces(chart: xr.DataArray, surface: Surface) -> np.ndarray:
+    """Return the nearest value of a regular, global map to the centre of each face."""
+    x, y, z = (surface.vertices[surface.faces].mean(axis=1) - surface.center).T
+    latitudes, longitudes = chart["latitude"].values, chart["longitude"].values
+    rows = (np.degrees(np.arctan2(z, np.hypot(x, y))) - latitudes[0]) * len(latitudes) / 180
+    columns = (np.degrees(np.arctan2(y, x)) - longitudes[0]) * len(longitudes) / 360
+    return chart.values[
+        np.rint(rows).astype(int).clip(0, len(latitudes) - 1),
+        np.rint(columns).astype(int) % len(longitudes),
+    ]

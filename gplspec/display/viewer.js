@@ -1,0 +1,145 @@
+// The 3-D view. viewer.py packs its data, and parts.html holds its elements.
+// Users' text reaches the page only through textContent and Option, and never reaches plotly.
+
+const viewer = document.querySelector(".viewer");
+const part = (name) => viewer.querySelector(`.${name}`);
+const data = JSON.parse(part("data").textContent);
+const [scene, models, menu, readout] = ["scene", "model", "quantity", "readout"].map(part);
+
+const DISTANCE = 1.5; // of the eye from the middle of a scene that is 1 across
+const ZOOM = 1.3;
+const HINT = "Drag to turn the body. Point at it to read a value.";
+
+let shown; // the mesh, the quantity and its values
+
+async function inflated(text) {
+  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+const unpacked = new Map();
+
+async function numbers(index) {
+  if (!unpacked.has(index)) {
+    const planes = await inflated(data.arrays[index]);
+    const count = planes.length / 4;
+    const byte = (place, k) => planes[place * count + k] << (8 * place);
+    const number = (_, k) => byte(0, k) | byte(1, k) | byte(2, k) | byte(3, k);
+    unpacked.set(index, Int32Array.from({ length: count }, number));
+  }
+  return unpacked.get(index);
+}
+
+function camera(toward) {
+  const [x, y, z] = toward.map((component) => DISTANCE * component);
+  // From over a pole, the eye must be a little off the axis for north to be "up".
+  const eye = { x, y: x || y ? y : -1e-4, z };
+  return { eye, center: { x: 0, y: 0, z: 0 }, up: { x: 0, y: 0, z: 1 } };
+}
+
+let eye = camera(data.eye);
+
+function layout(vertices) {
+  const lows = vertices.map((axis) => axis.reduce((a, b) => Math.min(a, b)));
+  const highs = vertices.map((axis) => axis.reduce((a, b) => Math.max(a, b)));
+  const half = 0.501 * Math.max(...highs.map((high, k) => high - lows[k]));
+  const [xaxis, yaxis, zaxis] = lows.map((low, k) => ({
+    visible: false,
+    showspikes: false,
+    range: [(low + highs[k]) / 2 - half, (low + highs[k]) / 2 + half],
+  }));
+  // Plotly fits the scene to its height, so a narrow screen needs a smaller one.
+  const side = Math.min(1, scene.clientWidth / scene.clientHeight);
+  const aspectratio = { x: side, y: side, z: side };
+  return {
+    margin: { l: 0, r: 0, t: 0, b: 0 },
+    scene: { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera: eye },
+  };
+}
+
+async function draw() {
+  viewer.setAttribute("aria-busy", "true");
+  const surface = data.surfaces[models.selectedIndex];
+  const quantity = surface.quantities[menu.selectedIndex];
+  const vertices = await Promise.all(surface.vertices.map(numbers));
+  const faces = await Promise.all(surface.faces.map(numbers));
+  const counts = await numbers(quantity.counts);
+  const { low, high, step, colors } = quantity;
+  const share = (count) => (count === data.noValue ? 0.5 : (count * step - low) / (high - low));
+  const [[x, y, z], [i, j, k]] = [vertices, faces];
+  const mesh = {
+    type: "mesh3d",
+    ...{ x, y, z, i, j, k },
+    intensity: Float32Array.from(counts, (count) => Math.min(Math.max(share(count), 0), 1)),
+    intensitymode: "cell",
+    cmin: 0,
+    cmax: 1,
+    colorscale: colors.map((color, index) => [index / (colors.length - 1), color]),
+    showscale: false,
+    hoverinfo: "none",
+    flatshading: true,
+    lighting: { ambient: 0.6, diffuse: 0.5, specular: 0, fresnel: 0, facenormalsepsilon: 0 },
+    lightposition: { x: -1e5, y: 1e5, z: 0 },
+  };
+  await Plotly.react(scene, [mesh], layout(vertices), { displayModeBar: false, responsive: true });
+  shown = { vertices, faces, quantity, counts };
+  viewer.querySelectorAll(".keys > *").forEach((key, index) => (key.hidden = index !== quantity.key));
+  part("remark").textContent = surface.note;
+  readout.textContent = HINT;
+  viewer.setAttribute("aria-busy", "false");
+}
+
+function read(face) {
+  const { vertices, faces, quantity, counts } = shown;
+  const [x, y, z] = vertices.map((axis) => faces.reduce((sum, corner) => sum + axis[corner[face]], 0));
+  const angle = (radians, sides) =>
+    `${Math.abs((radians * 180) / Math.PI).toFixed(2)}°${sides[Number(radians < 0)]}`;
+  const place = `${angle(Math.atan2(z, Math.hypot(x, y)), "NS")}, ${angle(Math.atan2(y, x), "EW")}`;
+  const number = ((counts[face] * quantity.step) / quantity.factor).toFixed(quantity.decimals);
+  const value = counts[face] === data.noValue ? "none" : number.replace("-", "−") + quantity.units;
+  readout.textContent = `${quantity.label}: ${value} at ${place} (face ${face})`;
+}
+
+function listQuantities(wanted) {
+  const { quantities } = data.surfaces[models.selectedIndex];
+  menu.replaceChildren(...quantities.map(({ label, name }) => new Option(label, name)));
+  menu.selectedIndex = Math.max(0, quantities.findIndex(({ name }) => name === wanted));
+}
+
+function look(from) {
+  eye = from;
+  Plotly.relayout(scene, { "scene.camera": from });
+}
+
+function zoom(factor) {
+  const nearer = (axis) => [axis, eye.center[axis] + (eye.eye[axis] - eye.center[axis]) / factor];
+  look({ ...eye, eye: Object.fromEntries(["x", "y", "z"].map(nearer)) });
+}
+
+async function start() {
+  const library = document.createElement("script");
+  library.textContent = new TextDecoder().decode(await inflated(data.plotly));
+  document.head.append(library);
+  viewer.classList.add("live");
+  listQuantities(data.first);
+  await draw();
+  scene.on("plotly_hover", ({ points }) => read(points[0].pointNumber));
+  for (const event of ["plotly_relayout", "plotly_relayouting"]) {
+    scene.on(event, (change) => (eye = change["scene.camera"] ?? eye));
+  }
+  models.onchange = () => (listQuantities(menu.value), draw());
+  menu.onchange = draw;
+  for (const button of viewer.querySelectorAll("button")) {
+    const { toward, zoom: power } = button.dataset;
+    button.onclick = () => (toward ? look(camera(JSON.parse(toward))) : zoom(ZOOM ** power));
+  }
+}
+
+// Without WebGL, or if anything fails, the still picture stays.
+if (document.createElement("canvas").getContext("webgl")) {
+  start().catch((error) => {
+    viewer.classList.remove("live");
+    console.error(error);
+  });
+}
