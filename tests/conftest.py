@@ -1,4 +1,5 @@
 import os
+import shutil
 import warnings
 from pathlib import Path
 
@@ -36,6 +37,20 @@ def real_shape(data):
 def phobos(real_shape):
     surface = real_shape("TABLEA1.DAT", units="m", normalization="willner")
     return gplspec.Body([gplspec.Layer(surface, 1860.0)])
+
+
+@pytest.fixture
+def browser():
+    """Return headless Chromium with no network, or skip the test."""
+    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    if program is None:
+        if os.environ.get("GPLSPEC_REQUIRE_DATA"):
+            pytest.fail("Chromium is missing")
+        pytest.skip("there is no chromium on the PATH")
+    from tests.browser import started
+
+    with started(program) as running:
+        yield running
 
 
 @pytest.fixture

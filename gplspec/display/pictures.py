@@ -15,7 +15,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_hex
 from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, grey_dilation
 
 from gplspec.display.templates import as_text
 from gplspec.plots.sections import DENSITY, density_colors, inside
@@ -26,7 +26,7 @@ from gplspec.plots.views import Mesh
 VIEWPOINT = (25, -75)
 _PIXELS = 560
 _GRADIENT_STOPS = 17
-_OUTLINE = (90, 90, 90, 255)
+_OUTLINE, _MOST_OUTLINES = (90, 90, 90, 255), 6
 # The characters that the numbers of a key may take, with a gap of two after each.
 _KEY_WIDTH = 30
 
@@ -37,7 +37,7 @@ def color_key(label: str, scale: dict[str, Any], values: np.ndarray) -> dict[str
     """Return a colour bar: its label, its colours, its ticks, and whether values lie beyond it."""
     low, high = scale["norm"].vmin, scale["norm"].vmax
     factor, label = power_of_ten(max(abs(low), abs(high)), label)
-    for most in (5, 4, 3, 2, 1):
+    for most in range(6, 0, -1):
         ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
         texts = {(at - low) / (high - low): tick_text(at / factor) for at in ticks}
         texts = {place: text for place, text in texts.items() if -1e-9 < place < 1 + 1e-9}
@@ -70,15 +70,12 @@ def section_pictures(sections: Sequence[xr.Dataset]) -> list[Picture]:
     densities = [inside(section, "density") for section in sections]
     if not densities:
         return []
-    common, few = density_colors(densities)
-    scales = [common] * len(densities)
-    if not few:
-        own = [density_colors([density], by_rank=False) for density in densities]
-        # A uniform body is readable on any scale.
-        scales = [
-            common if len(distinct) == 1 else scale
-            for scale, (_, distinct) in zip(shared_scales([s for s, _ in own]), own, strict=True)
-        ]
+    common = density_colors(densities)[0]
+    # A few uniform densities can be read on any scale, since their key lists them.
+    scales = [
+        common if few else shared_scales([own, common])[0]
+        for own, few in (density_colors([density]) for density in densities)
+    ]
     return list(map(_section_picture, sections, densities, scales))
 
 
@@ -86,6 +83,9 @@ def _section_picture(section: xr.Dataset, density: np.ndarray, scale: dict[str, 
     shades, is_inside = ScalarMappable(**scale), np.isfinite(density)
     pixels = np.asarray(shades.to_rgba(np.nan_to_num(density), bytes=True))
     pixels[~is_inside] = _OUTLINE
+    regions = section["region"].values
+    if len(np.unique(regions)) <= _MOST_OUTLINES:  # as ice and water may be nearly one colour
+        pixels[is_inside & (grey_dilation(regions, 2) != regions)] = _OUTLINE
     key = color_key(DENSITY, scale, density)
     key["swatches"] = [
         (to_hex(np.asarray(shades.to_rgba(np.array([value])))[0]), f"{value:.4g}")

@@ -157,7 +157,7 @@ def _completed(dataset: xr.Dataset) -> xr.Dataset:
     """Add the mean radius to a surface, since only that of a study holds it."""
     if "face_slope" not in dataset or "mean_radius" in dataset:
         return dataset
-    mean = dataset["radius"].weighted(np.cos(np.radians(dataset["latitude"]))).mean()
+    mean = dataset["radius"].weighted(xr.ufuncs.cos(np.radians(dataset["latitude"]))).mean()
     return dataset.assign(mean_radius=number(float(mean), "m", "mean radius"))
 
 

@@ -79,8 +79,8 @@ async function draw() {
     showscale: false,
     hoverinfo: "none",
     flatshading: true,
-    lighting: { ambient: 0.6, diffuse: 0.5, specular: 0, fresnel: 0, facenormalsepsilon: 0 },
-    lightposition: { x: -1e5, y: 1e5, z: 0 },
+    lighting: { ambient: 0.55, diffuse: 0.5, specular: 0, fresnel: 0, facenormalsepsilon: 0 },
+    lightposition: { x: 0, y: 0, z: 0 }, // at the eye
   };
   await Plotly.react(scene, [mesh], layout(vertices), { displayModeBar: false, responsive: true });
   shown = { vertices, faces, quantity, counts };

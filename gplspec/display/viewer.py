@@ -128,7 +128,7 @@ def _with_faces(surface: Any, argument: str) -> xr.Dataset:
 def viewer_contents(surfaces: Sequence[Surface], first: str) -> dict[str, Any]:
     """Return what parts.html needs for a view that opens on one quantity of the first surface."""
     surfaces = in_km_if_long([simplified(surface) for surface in surfaces])
-    arrays, entries, keys = _Arrays(), [], []
+    arrays, entries, keys = _Arrays(), [], list[dict[str, Any]]()
     scales = color_scales(surfaces)
     for surface, scale in zip(surfaces, scales, strict=True):
         quantities = []

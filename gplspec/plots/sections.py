@@ -106,16 +106,14 @@ def _outline(axis: Axes, x: np.ndarray, y: np.ndarray, regions: np.ndarray) -> N
     trace(np.isin(regions, numbers[_MOST_OUTLINES:]), width)
 
 
-def density_colors(
-    densities: Sequence[np.ndarray], by_rank: bool = True
-) -> tuple[dict[str, Any], list[float]]:
+def density_colors(densities: Sequence[np.ndarray]) -> tuple[dict[str, Any], list[float]]:
     """Return one scale for some densities, and their values if those are few enough to list."""
     distinct = np.unique(np.concatenate([np.ravel(each) for each in densities]))
     distinct = distinct[np.isfinite(distinct)]
     scale = colors(distinct, cmap=DENSITY_COLORS)
     if len(distinct) > _MOST_SWATCHES:
         return scale, distinct[:1].tolist() if _is_uniform(distinct) else []
-    if by_rank and len(distinct) > 2 and np.diff(distinct).min() > 1e-4 * distinct[-1]:
+    if len(distinct) > 2 and np.diff(distinct).min() > 1e-4 * distinct[-1]:
         # By rank, or a dense core would leave ice and water the same colour.
         steps = (distinct[1:] + distinct[:-1]) / 2
         scale["norm"] = BoundaryNorm([distinct[0] - 1, *steps, distinct[-1] + 1], DENSITY_COLORS.N)

@@ -21,8 +21,10 @@ _ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-10, 1e-13, 1e-3
 # Gravity below this many m/s² is given in mm/s².
 _WEAK_GRAVITY = 0.05
 # How the headings begin of the numbers that may stand beneath a model's picture, best first.
-_TELLING = ("χ²", "C / MR²", "J₂", "Bulk density", "COM–COF", "Mean slope", "Libration", "Radius R")
-_TELLING += ("C₂₂", "Mean gravity", "Period", "Mass")
+_TELLING = (
+    *("χ²", "C / MR²", "J₂", "Bulk density", "COM–COF", "Mean slope", "Libration", "Radius R"),
+    *("C₂₂", "Mean gravity", "Period", "Mass"),
+)
 _MOST_TELLING, _FEWEST_TELLING = 5, 3
 
 
@@ -134,7 +136,8 @@ def model_column(
             "GM (m³ s⁻²)": bulk("gm", 5),
             "Bulk density (kg m⁻³)": bulk("bulk_density", 4),
         },
-        "Density (kg m⁻³), and share of the volume": dict(_densities(summary, errors.bulk)),
+        "Layers: density in kg m⁻³ (share of volume)": _densities(summary, "layer", errors.bulk),
+        "Inclusions: density in kg m⁻³ (share)": _densities(summary, "inclusion", errors.bulk),
         "Inertia and field": inertia,
         "Spin and tide": dict(_spin_and_tide(values)),
         "Surface": _ranges("gravity", values, *unit, 4, gravity)
@@ -168,16 +171,20 @@ def _ranges(
     }
 
 
-def _densities(summary: Mapping[str, Row], error: float) -> Iterator[tuple[str, str]]:
-    """Yield those of the layers and inclusions, unless the bulk density says it all."""
-    names = [name for name in summary if name.endswith("_density") and name != "bulk_density"]
-    for name in names[:_MOST_DENSITIES] if len(names) > 1 else []:
+def _densities(summary: Mapping[str, Row], kind: str, error: float) -> dict[str, str]:
+    """Return those of the layers or of the inclusions, unless the bulk density says it all."""
+    parts = [name for name in summary if name.endswith("_density") and name != "bulk_density"]
+    names, cells = [name for name in parts if name.startswith(kind) and len(parts) > 1], {}
+    for name in names[:_MOST_DENSITIES]:
         row, volume = summary[name], summary[name.replace("_density", "_volume")].value
         mean, _, part = row.description.partition("density of ")
         density = written(row.value, 4, error * row.value * bool(mean))
-        yield part.capitalize(), f"{mean}{density} ({100 * volume / summary['volume'].value:.3g}%)"
+        cells[part.capitalize()] = (
+            f"{mean}{density} ({100 * volume / summary['volume'].value:.3g}%)"
+        )
     if more := names[_MOST_DENSITIES:]:
-        yield "Others", f"{len(more)}, in summary.csv"
+        cells[f"Other {kind}s"] = f"{len(more)}, in summary.csv"
+    return cells
 
 
 def _fit(measured: xr.Dataset) -> dict[str, str]:

@@ -16,7 +16,7 @@ from gplspec.study.facts import facts_in
 from gplspec.study.inversion import inversion_stage
 from gplspec.study.quantities import quantities_of
 from gplspec.study.summary import read_summary, summary, write_summary
-from gplspec.study.tables import model_column, written
+from gplspec.study.tables import Errors, model_column, written
 
 BALL = Shape.sphere(1000.0)
 BALL_VOLUME = 4 / 3 * np.pi * 1e9
@@ -64,8 +64,12 @@ def test_the_summary_of_a_spinning_ball(tmp_path):
         surface["vertices"].values[surface["faces"]].mean(1) / 1000,
         atol=1e-3,
     )
-    cells = model_column(rows, None)
-    assert (cells["J₂"], cells["Tide"], cells["Rotation period (h)"]) == ("0", "none", "5.55556")
+    cells = model_column(rows, None, Errors(), (1.0, "m s⁻²"))
+    assert cells["Inertia and field"]["J₂"] == "0"
+    assert cells["Spin and tide"] == {"Period (h)": "5.5556"}
+    coarse = model_column(rows, None, Errors(gravity=0.05, bulk=0.05), (1e3, "mm s⁻²"))
+    assert coarse["Inertia and field"]["C / MR²"] == "0.40"
+    assert coarse["Surface"]["Gravity, range (mm s⁻²)"].endswith(f" to {1e3 * pole:.2f}")
 
 
 def test_moments_of_a_turned_body_away_from_the_origin():

@@ -15,7 +15,6 @@ from gplspec.shapes.shape import geometry_of
 from gplspec.study.sections import section
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
-EQUATOR = {"normal": [0, 0, 1]}
 
 
 def bars(figure):
@@ -87,7 +86,7 @@ def test_a_crust_thinner_than_a_pixel_is_unrolled_at_its_true_depth(is_mesh):
 def test_the_tensor_a_and_the_jacobian_of_a_section():
     """Within a mapped ellipsoid ξ = s(n) x, so J = s³, a_tt = s, and a_rt = −∂s/∂t."""
     shape = Shape.ellipsoid(1100.0, 1000.0, 950.0)
-    result = section(gplspec.solve(Body([Layer(shape, 2000.0)]), 16, method="conforming"), EQUATOR)
+    result = section(gplspec.solve(Body([Layer(shape, 2000.0)]), 16, method="conforming"))
     assert "crust_density" not in result
     point = result.isel(right=200, up=190)
     angle, radius = np.arctan2(point["up"], point["right"]), shape.mean_radius
