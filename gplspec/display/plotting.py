@@ -22,6 +22,7 @@ from gplspec.sensitivity.kernels import Kernels
 from gplspec.solver.field import Field
 from gplspec.study.fit_file import posterior_dataset
 from gplspec.study.inversion import ensemble_dataset, fit_dataset, model_dataset
+from gplspec.study.plan import BENCHMARKS
 from gplspec.study.sections import section
 from gplspec.study.sensitivity import kernel_maps
 
@@ -137,8 +138,8 @@ def _kinds_of(item: Any, given: Any) -> tuple[str, ...]:
     if isinstance(item, xr.Dataset):
         guesses = (stage for name, stage in _STAGE_OF_VARIABLE.items() if name in item)
         stage = item.attrs.get("gplspec_stage") or next(guesses, None)
-    if stage == "benchmark":
-        return (json.loads(item.attrs["settings"])["name"],)
+    if stage == "benchmark" and (name := json.loads(item.attrs["settings"]).get("name")):
+        return (one_of(name, "A benchmark", BENCHMARKS),)
     if stage in _KINDS:
         return _KINDS[stage]
     if stage:

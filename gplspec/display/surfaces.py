@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import map_coordinates
 
 from gplspec.plots.maps import slope_colors
 from gplspec.plots.style import colors, length_scale, shared_scales
@@ -92,8 +93,8 @@ def difference_of(first: xr.Dataset, second: xr.Dataset, label: str = "") -> Sur
             f"{quantity.label}, difference", quantity.units, _without_round_off(change, zero)
         )
     note = (
-        "The two shapes differ, so this is the difference between their outermost points, at the "
-        "nearest degree of latitude and longitude."
+        "The two shapes differ, so this is the difference between their outermost points in each "
+        "direction, interpolated from the maps."
     )
     return after._replace(
         quantities=quantities, is_difference=True, note="" if same_faces else note
@@ -181,12 +182,10 @@ def _is_map(dataset: xr.Dataset, name: str) -> bool:
 
 
 def _beneath_faces(chart: xr.DataArray, surface: Surface) -> np.ndarray:
-    """Return the nearest value of a regular, global map to the centre of each face."""
+    """Return a regular, global map at the centre of each face, by linear interpolation."""
     x, y, z = (surface.vertices[surface.faces].mean(axis=1) - surface.center).T
     latitudes, longitudes = chart["latitude"].values, chart["longitude"].values
     rows = (np.degrees(np.arctan2(z, np.hypot(x, y))) - latitudes[0]) * len(latitudes) / 180
     columns = (np.degrees(np.arctan2(y, x)) - longitudes[0]) * len(longitudes) / 360
-    return chart.values[
-        np.rint(rows).astype(int).clip(0, len(latitudes) - 1),
-        np.rint(columns).astype(int) % len(longitudes),
-    ]
+    places = [rows.clip(0, len(latitudes) - 1), columns]
+    return map_coordinates(chart.values, places, order=1, mode="grid-wrap")

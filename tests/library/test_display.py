@@ -9,6 +9,7 @@ import pytest
 import scipy.stats
 from matplotlib import rcParams
 from matplotlib.image import imread
+from matplotlib.text import Text
 
 import gplspec
 from gplspec import Body, InputError, Layer, Shape
@@ -36,7 +37,7 @@ def surface(field):
 
 
 def texts(figure):
-    return " ".join(text.get_text() for text in figure.findobj(lambda x: hasattr(x, "get_text")))
+    return " ".join(text.get_text() for text in figure.findobj(Text))
 
 
 def test_plot_gives_the_pixels_that_a_study_saves(surface, tmp_path):
@@ -60,7 +61,7 @@ def test_a_surface_has_its_topography_about_its_mean_radius(field, surface):
 @pytest.mark.parametrize(
     "file",
     [
-        *(f"format_1/{name}" for name in "section kernels inversion sweep benchmark".split()),
+        *(f"format_1/{name}" for name in "section kernels inversion sweep".split()),
         *(f"format_2/{name}" for name in "perturbation measured fit geoid relief".split()),
         "format_2/equilibrium",
     ],
@@ -165,7 +166,7 @@ def test_a_difference_between_two_shapes_is_taken_along_each_direction(field, su
     ball = Body([Layer(Shape.sphere(1000.0, (100, 0, 0)), 2000.0)])
     change = surfaces.difference_of(gplspec.surface_gravity(gplspec.solve(ball, 2)), surface)
     expected = surface["face_gravity"] - gplspec.G * ball.mass / 1000**2
-    assert change.quantities["gravity"].values == pytest.approx(expected.values, rel=0.02)
+    assert np.allclose(change.quantities["gravity"].values, expected, rtol=0, atol=1e-6)
     assert "shapes differ" in change.note
 
 

@@ -72,7 +72,7 @@ def test_a_box_with_a_dense_end(results):
 
     page = (results / "index.html").read_text("utf-8")
     assert "<b>" not in page
-    assert "Layer 0</th><td>–</td><td>1500 (75%)" in page
+    assert "Layer 0</th><td>1500 (75%)</td><td>–" in page
     assert "χ² / number of data" in page
     assert "Period" not in page  # as neither model has one
     assert page.count("data:image/png") == 3
@@ -86,6 +86,7 @@ def test_a_box_with_a_dense_end(results):
 def test_the_page_turns_the_body_and_reads_its_values_offline(results, browser):
     page = browser.opened(results / "index.html")
     first, second = (read_stage(results / name / "surface.nc") for name in ("uniform", "dense"))
+    page.choose(model="uniform")
     page.press("+x")
     assert page.read().longitude == pytest.approx(0, abs=10)
     page.drag(-300, 0)
@@ -112,7 +113,7 @@ def test_the_page_opens_with_pictures_on_a_phone_without_webgl(results, browser)
     assert page.tab.is_visible(".still img")
     assert not page.tab.is_visible(".controls")
     assert page.tab.evaluate("document.documentElement.scrollWidth") == 360
-    assert "COM–COF offset (m)\t375" in page.tab.locator(".card").nth(1).inner_text()
+    assert "COM–COF offset (m)\t375" in page.tab.locator(".card").first.inner_text()
     assert page.faults == []
 
 
