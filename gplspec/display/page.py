@@ -62,7 +62,7 @@ def _opening_quantity(model: Surface) -> str:
 def _with_pictures(cards: Sequence[Entry], models: Sequence[Surface]) -> list[Entry]:
     """Give each model a picture of its surface gravity, and one of its inside if it has any."""
     chosen = {card["name"]: _most_varied(card["sections"]) for card in cards}
-    sections = {name: section for name, section in chosen.items() if section is not None}
+    sections = {c["name"]: c["sections"][plane] for c in cards if (plane := chosen[c["name"]])}
     insides = dict(zip(sections, section_pictures(list(sections.values())), strict=True))
     pictured: list[Entry] = []
     for card, model, scales in zip(cards, models, color_scales(models), strict=True):
@@ -71,11 +71,16 @@ def _with_pictures(cards: Sequence[Entry], models: Sequence[Surface]) -> list[En
         outside = surface_picture(
             model.vertices, model.faces, gravity.values, label, scales["gravity"]
         )
-        pictured.append({**card, "surface": outside, "section": insides.get(card["name"])})
+        inner = {"section": insides.get(card["name"]), "plane": chosen[card["name"]]}
+        pictured.append({**card, "surface": outside, **inner})
     return pictured
 
 
-def _most_varied(sections: Sequence[xr.Dataset]) -> xr.Dataset | None:
-    """Return the section that shows most of the interior, or None if no plane meets the body."""
-    met = [section for section in sections if (section["region"] >= 0).any()]
-    return max(met, key=lambda each: np.nanstd(inside(each, "density")).round(3), default=None)
+def _most_varied(sections: Mapping[str, xr.Dataset]) -> str | None:
+    """Name the section that shows most of the interior, unless no plane meets the body."""
+    spreads = {
+        name: np.nanstd(inside(section, "density")).round(3)
+        for name, section in sections.items()
+        if (section["region"] >= 0).any()
+    }
+    return max(spreads, key=spreads.__getitem__, default=None)

@@ -126,7 +126,7 @@ def _shown_of(own: Datasets) -> dict[str, Any]:
         for name, label in _MAPS.items()
         if name in dataset
     }
-    sections = [dataset for name, dataset in own.items() if name.startswith("sections/")]
+    sections = {name.split("/")[1]: own[name] for name in own if name.startswith("sections/")}
     return {"surface": own["surface"], "sections": sections, "maps": maps}
 
 

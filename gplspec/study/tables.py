@@ -22,8 +22,8 @@ _ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-10, 1e-13, 1e-3
 _WEAK_GRAVITY = 0.05
 # How the headings begin of the numbers that may stand beneath a model's picture, best first.
 _TELLING = (
-    *("χ²", "C / MR²", "J₂", "Bulk density", "COM–COF", "Mean slope", "Libration", "Radius R"),
-    *("C₂₂", "Mean gravity", "Period", "Mass"),
+    *("χ²", "C / MR²", "J₂", "Period", "Bulk density", "COM–COF", "Mean slope", "Libration"),
+    *("Radius R", "C₂₂", "Mean gravity", "Mass"),
 )
 _MOST_TELLING, _FEWEST_TELLING = 5, 3
 
