@@ -106,12 +106,9 @@ def keys_of(rule):
 
 
 def test_every_key_is_documented():
-    documented = set(
-        re.findall(
-            r"\w+",
-            " ".join(re.findall("`([^`]+)`", (ROOT / "docs" / "config.md").read_text("utf-8"))),
-        )
-    )
+    page = (ROOT / "docs" / "config.md").read_text("utf-8")
+    without_examples = re.sub(r"(?s)```.*?```", "", page)
+    documented = set(re.findall(r"\w+", " ".join(re.findall("`([^`]+)`", without_examples))))
     for key, rule in keys_of(schema()):
         assert rule.get("description"), key
         assert key in documented, key
