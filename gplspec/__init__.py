@@ -1,8 +1,17 @@
 """The gravity of irregular, layered bodies, with perturbations and adjoint kernels.
 
-Units are SI, but for the mGal of `gravity_anomalies`. The potential is negative, and the
-acceleration is −∇φ. The names listed in `__init__.pyi` are the public interface; the modules
-beneath them may change.
+Describe a `Body` by its layers, each a `Shape` with a density. `solve` then returns its `Field`.
+
+Units are SI, except that angles are in degrees and `gravity_anomalies` gives mGal. The frame is
+fixed in the body, with x toward longitude 0 and z north. The potential φ is negative, and the
+acceleration is −∇φ. Spherical harmonics are real and 4π-normalised, without the Condon–Shortley
+phase.
+
+The method is that of Myhill, Maitra & Al-Attar, "Forward and adjoint calculations of gravitational
+potential in heterogeneous, aspherical planets", which the docstrings cite as Myhill et al.
+
+The public interface is the names in `gplspec.__all__`, with those of their members that do not
+start with an underscore. The modules beneath them may change.
 """
 
 from contextlib import suppress as _suppress

@@ -15,15 +15,22 @@ from numpy.typing import ArrayLike
 
 
 class InputError(ValueError):
-    """A file, argument or model that cannot be used. The message says how to fix it."""
+    """A file, argument or model that cannot be used. The message says how to fix it.
+
+    It is a `ValueError`. In a `fit`, a model that raises it marks that body as impossible.
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """An iteration that stopped short of its tolerance."""
+    """An iteration that stopped short of its tolerance. It is a `RuntimeError`."""
 
 
 class ResolutionWarning(UserWarning):
-    """A result that is under-resolved or unbounded, or a fit that is unreliable."""
+    """A result that is under-resolved or unbounded, or a fit that is unreliable.
+
+    The result is still returned. To raise an exception instead, call
+    `warnings.simplefilter("error", gplspec.ResolutionWarning)`.
+    """
 
 
 class RepairWarning(UserWarning):

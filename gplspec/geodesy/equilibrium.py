@@ -40,42 +40,62 @@ def equilibrium_figure(
     accuracy: float = 1e-10,
     threads: int | None = None,
 ) -> Body:
-    """Return the body in which every surface of equal density is level, and keeps its volume.
+    """Return a body's figure of hydrostatic equilibrium, under its spin and a tide.
 
-    The innermost layers that are spheres are levelled; they must be concentric, with uniform or
-    radial densities. From the first other shape outward, the layers are rigid and stay as they are.
-    Each step finds the whole field and moves the surfaces to its levels, so nothing is
-    expanded in the flattening; compare Wisdom & Hubbard (2016).
+    In that figure, every surface of equal density is level: the potential W, with spin and tide, is
+    constant on it. Each such surface keeps its volume. Each step of the iteration finds the whole
+    field and moves the surfaces toward its levels, so nothing is expanded in the flattening;
+    compare Wisdom & Hubbard (2016).
 
-    The branch is the one that grows from the sphere: Maclaurin's under spin alone, even where
-    Jacobi's has left it, and Roche's less elongated one under a tide.
-
-    The result's `report` holds `misfit`, the largest departure of the potential from its mean on
-    any surface, over gravity times radius at the fluid's top; and `branch`, "Maclaurin" or "Roche".
-    At the base of a floating shell, the misfit is that of the condition under `compensation`.
+    The figure is the one that grows from the sphere. Under spin alone that is Maclaurin's, even
+    where Jacobi's has branched from it. Under a tide it is the less elongated of Roche's two.
+    Its stability is not tested.
 
     Parameters
     ----------
+    body
+        The body to level. Its innermost layers that are spheres are taken to be fluid. They must
+        be concentric, with uniform or radial densities. From the first other shape outward, the
+        layers are rigid and stay as they are.
     rotation_period
-        In s, about the z direction through the centre of mass.
-    primary_gm, primary_position
-        Of a point mass that is at rest in the body's frame: in m³/s², and in m.
+        The period in s of the rotation about z, through the centre of mass. By default there is no
+        rotation.
+    primary_gm
+        GM in m³/s² of a point mass that raises a tide. By default there is no tide.
+    primary_position
+        Its position in m, shape (3,). It is at rest in the body's frame.
     compensation
-        C, the share of the rigid layers' weight that the fluid bears. The fluid's top then meets
-        Δϱ_top W_top + C Σ Δϱ_k W_k = constant on each ray from the spheres' centre, where W is the
-        potential with spin and tide, Δϱ a jump in density, and k a rigid interface. 0 leaves the
-        top level, and 1 is Airy isostasy by equal pressures. A list gives C for the degrees 0, 1,
-        2 and so on, and higher degrees have none. The rigid layers must be smooth, and they and
-        the fluid just beneath them uniform. It has no effect on a body without rigid layers.
+        C, the share of the rigid layers' weight that the fluid bears. On each ray from the centre,
+        the top of the fluid then meets
+
+            Δϱ_top W_top + C Σ Δϱ_k W_k = constant,
+
+        where Δϱ is the jump in density across an interface, and k runs over the rigid ones. 0
+        leaves the top level, and 1 is Airy isostasy by equal pressures (Hemingway & Matsuyama
+        2017). A list gives C for the degrees 0, 1, 2 and so on, and higher degrees have none. The
+        rigid layers must be smooth, and both they and the fluid just beneath them must be uniform.
+        It has no effect on a body without rigid layers.
     accuracy
-        The largest misfit to accept. The resolution follows from it.
+        The largest `misfit` to accept. The resolution follows from it.
+    threads
+        The number of threads, as for `solve`.
+
+    Returns
+    -------
+    Body
+        The levelled body. Its `report` holds:
+
+        - `misfit`: the largest departure of W from its mean on any fluid surface, divided by
+          gravity times radius at the top of the fluid. At the base of a floating shell, it is the
+          departure from the condition under `compensation`.
+        - `branch`: "Maclaurin" or "Roche".
 
     Raises
     ------
     InputError
-        If the base of a floating shell would break through it, or touch the core.
+        If the base of a floating shell would break through the shell, or touch the core.
     ConvergenceError
-        Past the limit of spin or Roche's. It says how far past.
+        If the body is past the limit of spin, or Roche's limit. The message says by how much.
 
     Warns
     -----
@@ -84,10 +104,17 @@ def equilibrium_figure(
 
     Examples
     --------
-    >>> from gplspec import Layer, Shape
-    >>> figure = equilibrium_figure(Body([Layer(Shape.sphere(470e3), 2160.0)]), 32667.0)
-    >>> figure.surface.contains([[482e3, 0, 0], [0, 0, 446e3]]).tolist()
-    [True, False]
+    Spin a uniform body at the rate that Maclaurin's formula gives for an eccentricity of 0.6. The
+    ratio of its polar to its equatorial radius should be √(1 − e²) = 0.8:
+
+    >>> from math import asin, pi, sqrt
+    >>> from gplspec import G, Body, Layer, Shape, equilibrium_figure
+    >>> e, density = 0.6, 2000.0
+    >>> factor = sqrt(1 - e**2) * (3 - 2 * e**2) * asin(e) / e**3 - 3 * (1 - e**2) / e**2
+    >>> period = 2 * pi / sqrt(2 * pi * G * density * factor)
+    >>> figure = equilibrium_figure(Body([Layer(Shape.sphere(500e3), density)]), period)
+    >>> print(f"{figure.surface.radius(90, 0) / figure.surface.radius(0, 0):.8f}")
+    0.80000000
     """
     if not isinstance(body, Body):
         raise InputError(f"Level a Body, such as Body([Layer(sphere, density)]); got {body!r}.")

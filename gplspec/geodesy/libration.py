@@ -48,26 +48,34 @@ class _Solids(NamedTuple):
 def libration(
     body: Body, eccentricity: float, rotation_period: float, ocean: int | None = None
 ) -> float:
-    """Return the amplitude in degrees of the surface's libration in longitude, once an orbit.
+    """Return the amplitude in degrees of the surface's forced libration in longitude.
 
-    The body spins about z, once in each orbit, with its long axis x toward a much heavier primary.
-    It is one rigid solid, or a rigid shell over an ocean. The shell is then coupled to any solid
-    interior by gravity and by the ocean's pressure. The shapes are used as they are, so level them
-    first with `equilibrium_figure`: spheres do not librate.
+    The body spins about z once in each orbit, with its long axis x toward a much heavier primary.
+    On an orbit of mean motion n and eccentricity e, a solid part that has turned by γ from uniform
+    rotation obeys
+
+        C γ̈ = 3n² (B − A)(2e sin nt − γ) − K (γ − γ_other),
+
+    where A, B and C are moments of inertia. A solid body has K = 0. A rigid shell over an ocean is
+    coupled to any solid interior by gravity, with the stiffness K, and the ocean's pressure changes
+    the B − A of both. The amplitude is that of γ at the orbit's period, without its sign.
 
     The theory is linear in the eccentricity and in the amplitude, with torques of degree 2. It
-    leaves out elastic tides, which greatly reduce the libration of a large moon's shell; the
-    ocean's flow and friction; obliquity; and the perturbations of the orbit by other moons.
+    leaves out elastic tides, which greatly reduce the libration of a large moon's shell. It also
+    leaves out the ocean's flow and friction, obliquity, and the effect of other moons on the orbit.
 
     Parameters
     ----------
+    body
+        The body. Its shapes are used as they are, and spheres do not librate, so level it first
+        with `equilibrium_figure`.
     eccentricity
-        Of the orbit.
+        The eccentricity of the orbit.
     rotation_period
-        In s. It is also the orbit's period.
+        The period in s of both the rotation and the orbit.
     ocean
         The index in `body.layers` of a uniform liquid layer. All the layers above it are the
-        shell, and all those beneath it are the solid interior.
+        shell, and all those beneath it are the solid interior. By default the body is solid.
 
     Raises
     ------
@@ -82,10 +90,15 @@ def libration(
 
     Examples
     --------
-    >>> from gplspec import Layer, Shape
-    >>> moon = Body([Layer(Shape.ellipsoid(13.0e3, 11.4e3, 9.1e3), 1860.0)])
-    >>> round(libration(moon, 0.0151, 27554.0), 2)
-    1.11
+    A solid body librates by 6eσ/(1 − 3σ) radians, where σ = (B − A)/C. This one is like Phobos:
+
+    >>> from math import degrees
+    >>> from gplspec import Body, Layer, Shape, libration
+    >>> a, b, c, e = 13.0e3, 11.4e3, 9.1e3, 0.0151
+    >>> moon = Body([Layer(Shape.ellipsoid(a, b, c), 1860.0)])
+    >>> sigma = (a**2 - b**2) / (a**2 + b**2)
+    >>> print(f"{libration(moon, e, 27554.0):.4f}, {degrees(6 * e * sigma / (1 - 3 * sigma)):.4f}")
+    1.1142, 1.1142
     """
     if not isinstance(body, Body):
         raise InputError(f"libration needs a Body, as from equilibrium_figure; got {body!r}.")

@@ -40,46 +40,70 @@ def invert_relief(
     *,
     threads: int | None = None,
 ) -> Body:
-    """Return the body with the top of one layer reshaped to explain degrees 1 to `lmax` of a field.
+    """Return the body with one interface, such as the Moho, reshaped to explain a field.
 
-    The interface keeps its mean radius about the origin, and all else stays as it is. This solves
-    the equation of Wieczorek & Phillips (1998) to convergence in the amplitude of the relief.
+    The interface keeps its mean radius D about the origin, and all else stays as it is. The anomaly
+    is the given field less that of the body with a sphere in place of the interface. For degrees 1
+    to `lmax`, the relief h solves the equation of Wieczorek & Phillips (1998),
 
-    The result's `report` holds, in SI units and degrees: `residual` and `anomaly`, the rms radial
-    gravity at the surface's mean radius that is left, and that was to be explained;
-    `mass_misfit`, the body's mass over the field's, less 1; the radial depth of the interface
-    beneath the surface as `mean_thickness`, `thickest` and `thinnest`; and `thinnest_latitude` and
-    `thinnest_longitude`.
+        (1/w − 1) h + F(h) = anomaly.
+
+    F(h) is the field of the relief at its true amplitude. Both it and the anomaly are expressed as
+    the heights of thin sheets at D. The filter w is 1 unless `half_degree` is given.
 
     Parameters
     ----------
+    body
+        The starting body. Of the interface that moves, only the mean radius counts.
     gravity
-        A `pyshtools.SHGravCoeffs`, as from `read_gravity`; or a `Body` or a `Field`.
+        The field to explain: a `pyshtools.SHGravCoeffs` as from `read_gravity`, a `Body` or a
+        `Field`.
     layer
-        The one whose top moves, counted from 0 at the centre.
+        The index of the layer whose top moves, counted from 0 at the centre.
+    lmax
+        The highest degree to fit.
     half_degree
-        The degree at which the minimum-amplitude filter halves the relief. Without a filter, the
-        field's noise grows as (surface radius / interface radius)ˡ.
+        The degree l½ at which the minimum-amplitude filter halves the relief. With R the mean
+        radius of the surface, 1/w − 1 = [(2l + 1)/(2l½ + 1) × (R/D)^(l − l½)]². Without a filter,
+        the field's noise is magnified by (R/D)ˡ.
+    threads
+        The number of threads, as for `solve`.
+
+    Returns
+    -------
+    Body
+        The body with the fitted interface. Its `report` holds:
+
+        - `anomaly` and `residual`: the rms radial gravity in m/s², at the surface's mean radius,
+          that was to be explained and that is left.
+        - `mass_misfit`: the body's mass divided by the field's, less 1. The mass is not fitted.
+        - `mean_thickness`, `thickest` and `thinnest`: the radial depth in m of the interface
+          beneath the surface.
+        - `thinnest_latitude` and `thinnest_longitude`: where that depth is least, in degrees.
 
     Raises
     ------
     InputError
-        If the interface would break the surface, or another layer. It lists the places.
+        If the interface would break the surface, or another layer. The message lists the places.
     ConvergenceError
         If no interface explains the field.
 
     Warns
     -----
     ResolutionWarning
-        If the body's mass is over 20% from the field's.
+        If the body's mass differs from the field's by more than 20%.
 
     Examples
     --------
-    >>> crust = Layer(Shape.sphere(1000e3), 2500.0)
-    >>> truth = Body([Layer(Shape.ellipsoid(951e3, 950e3, 945e3), 3300.0), crust])
-    >>> start = Body([Layer(Shape.sphere(truth.layers[0].shape.mean_radius), 3300.0), crust])
-    >>> round(invert_relief(start, truth.stokes(8), lmax=8).report["thinnest"], -2)
-    49000.0
+    Recover a crust that is from 49 to 55 km thick, from its field alone:
+
+    >>> from gplspec import Body, Layer, Shape, invert_relief
+    >>> moho, crust = Shape.ellipsoid(951e3, 950e3, 945e3), Layer(Shape.sphere(1000e3), 2500.0)
+    >>> gravity = Body([Layer(moho, 3300.0), crust]).stokes(8)
+    >>> start = Body([Layer(Shape.sphere(moho.mean_radius), 3300.0), crust])
+    >>> report = invert_relief(start, gravity, lmax=8).report
+    >>> print(f"{report['thinnest'] / 1e3:.1f} to {report['thickest'] / 1e3:.1f} km")
+    49.0 to 55.0 km
     """
     if not isinstance(body, Body):
         raise InputError(f"Give a Body, such as Body([mantle, crust]); got {body!r}.")

@@ -91,27 +91,72 @@ def surface_gravity(
     primary_position: ArrayLike | None = None,
     euler_angles: ArrayLike = (0.0, 0.0, 0.0),
 ) -> xr.Dataset:
-    """Return potential, gravity, slope and dynamic height on the surface, as an xarray dataset.
+    """Return the potential, gravity, slope and dynamic height on a body's surface.
 
-    `potential` and `effective_potential` are in m²/s², `gravity` in m/s², `slope` in degrees, and
-    `dynamic_height` in m.
+    They follow from the effective potential
 
-    Each comes as a one-degree map of the outermost surface, and as `face_<name>` at the centre of
-    each face of the body's mesh. `face_area` in m² gives the weights for means over the surface,
-    and `face_normal` the outward unit normals. Any rotation and primary are recorded too.
+        W = φ − ω²s²/2 + the primary's tide,
 
-    `slope_error` is an estimate of the slopes' rms error in degrees, by area; the largest is often
-    five to ten times that. It follows the field's `acceleration_error`, and above 0.1° it brings a
-    `ResolutionWarning`. A smooth body needs an `accuracy` of about 1e-7 for slopes good to 0.01°.
+    where ω is the rate of spin and s the distance from the spin axis. The tide is that of a point
+    mass, to all degrees, less its value and its pull at the body's centre of mass.
 
     Parameters
     ----------
+    field
+        The body's field. A smooth body needs an `accuracy` of about 1e-7 for slopes good to 0.01°.
     rotation_period
-        In s, about the z direction through the centre of mass.
-    primary_gm, primary_position
-        Of a tide-raising body: in m³/s², and in m in the body's frame.
+        The period in s of the rotation about z, through the centre of mass. By default there is no
+        rotation.
+    primary_gm
+        GM in m³/s² of a body that raises a tide. By default there is no tide.
+    primary_position
+        Its position in m in the body's frame, shape (3,).
     euler_angles
-        In degrees, about z, the new y and the new z. They turn the maps' axes, not the body.
+        Three angles in degrees, about z, the new y and the new z. They turn the axes of the maps,
+        and not the body.
+
+    Returns
+    -------
+    xarray.Dataset
+        These five quantities are maps of the outermost surface over `latitude` and `longitude`, at
+        steps of one degree:
+
+        - `potential`: φ in m²/s².
+        - `effective_potential`: W in m²/s².
+        - `gravity`: the size of ∇W in m/s².
+        - `slope`: the angle in degrees between the outward normal and ∇W, which points up.
+        - `dynamic_height`: W less its mean over the surface, divided by the local gravity, in m.
+
+        Each is also given at the centre of every face, as `face_slope` and so on. The faces are
+        those of the body's mesh, or of a mesh that is made for a smooth shape. The dataset also
+        holds any rotation and primary that were given, and:
+
+        - `radius`: a map of the distance in m from the point `center`.
+        - `vertices` in m, and `faces`: the mesh.
+        - `face_area`: the areas in m², which are the weights for a mean over the surface.
+        - `face_normal`: the outward unit normals.
+        - `face_acceleration`: −∇W in m/s².
+        - `slope_error`: an estimate of the slopes' rms error in degrees. The largest error is often
+          five to ten times that.
+
+    Warns
+    -----
+    ResolutionWarning
+        If `slope_error` is above 0.1°.
+
+    Examples
+    --------
+    At the equator of a sphere, gravity is GM/R² − ω²R:
+
+    >>> from math import pi
+    >>> from gplspec import G, Body, Layer, Shape, solve, surface_gravity
+    >>> body, period = Body([Layer(Shape.sphere(1000.0), 2000.0)]), 4 * 3600.0
+    >>> surface = surface_gravity(solve(body, lmax=4), rotation_period=period)
+    >>> exact = G * body.mass / 1000**2 - (2 * pi / period) ** 2 * 1000
+    >>> print(f"{float(surface.gravity.min()):.2e}, {exact:.2e}")
+    3.69e-04, 3.69e-04
+    >>> print(f"The steepest slope is {float(surface.slope.max()):.1f}°.")
+    The steepest slope is 11.8°.
     """
     require_body_field(field)
     forcing = Forcing.checked(rotation_period, primary_gm, primary_position)
@@ -198,7 +243,28 @@ def _slope_error(field: Field, on_faces: dict[str, np.ndarray], areas: np.ndarra
 
 
 def write_surface(surface: xr.Dataset, path: FilePath) -> None:
-    """Write the result of `surface_gravity`: the faces for ParaView if the name ends in .vtk."""
+    """Write the result of `surface_gravity` to a file.
+
+    Parameters
+    ----------
+    surface
+        The dataset from `surface_gravity`.
+    path
+        The file to write. If its name ends in .vtk, it gets the mesh and the values on its faces,
+        for ParaView. Otherwise it gets the whole dataset as NetCDF.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> import xarray as xr
+    >>> from gplspec import prem, solve, surface_gravity, write_surface
+    >>> surface = surface_gravity(solve(prem(), lmax=4))
+    >>> with TemporaryDirectory() as folder:
+    ...     write_surface(surface, f"{folder}/surface.nc")
+    ...     gravity = xr.load_dataset(f"{folder}/surface.nc").gravity
+    >>> print(f"{float(gravity.mean()):.3f} {gravity.units}")
+    9.822 m s-2
+    """
     if not isinstance(surface, xr.Dataset) or "faces" not in surface:
         raise InputError(
             f"Give the result of surface_gravity(field); got a {type(surface).__name__}."

@@ -19,10 +19,11 @@ _ASYMMETRY_TOLERANCE = 1e-6
 
 
 class Data(ABC):
-    """Measured values with Gaussian errors. Inherit from this to add a kind of your own.
+    """Measured values with Gaussian errors: the base of all data for `fit` and `InverseProblem`.
 
-    A subclass calls `Data.__init__` and defines `predict`. `InverseProblem` differentiates the
-    prediction by finite differences, which costs two predictions for each unknown.
+    For a kind of your own, inherit from this class, call `Data.__init__` and define `predict`.
+    `InverseProblem` differentiates such a prediction by central differences, with a step of 1e-3
+    prior standard deviations. That costs two predictions for each unknown.
 
     Parameters
     ----------
@@ -31,23 +32,33 @@ class Data(ABC):
     sigma
         The standard deviation of independent errors: one number, or one for each value.
     covariance
-        A full matrix over the flattened values. If `sigma` is given too, their variances add.
+        The covariance of the n flattened values, shape (n, n). Give this, `sigma` or both; their
+        variances add.
     names
         A name for each value. By default it is that of the class, with an index if need be.
 
     Attributes
     ----------
-    observed, sigma : ndarray
-        The flattened values, and the standard deviation of each.
+    observed : numpy.ndarray
+        The flattened values, shape (n,).
+    sigma : numpy.ndarray
+        The total standard deviation of each value, shape (n,).
     names : tuple of str
+        The name of each value.
 
     Examples
     --------
-    >>> class MeanDensity(Data):
+    A gradiometer above a sphere measures 2GM/r³, and so finds its density:
+
+    >>> from gplspec import Body, Data, InverseProblem, Layer, LayerDensity, Shape
+    >>> class VerticalGradient(Data):
     ...     def predict(self, body, field):
-    ...         return body.mass / body.volume
-    >>> MeanDensity(2670.0, sigma=30.0).names
-    ('MeanDensity',)
+    ...         return field().gradient_tensor([0.0, 0.0, 2000.0])[2, 2]
+    >>> start = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> data = [VerticalGradient(1.7473e-7, sigma=1e-10)]
+    >>> result = InverseProblem(start, [LayerDensity(0, 500.0)], data, lmax=4).solve()
+    >>> print(f"{result.body.layers[0].density:.0f} kg/m³")
+    2500 kg/m³
     """
 
     def __init__(
@@ -76,30 +87,46 @@ class Data(ABC):
     def predict(self, body: Body, field: Callable[[], Field]) -> ArrayLike:
         """Return the values that a body would give, in the order and the unit of `observed`.
 
-        `field()` returns the body's solved `Field`. Nothing is solved unless it is called, and all
-        the data share one solve. The result must depend on these two arguments alone, because
-        bodies are tried in no fixed order.
+        The result must depend on the two arguments alone, because bodies are tried in no fixed
+        order.
+
+        Parameters
+        ----------
+        body
+            The body that is being tried.
+        field
+            A function without arguments that returns the body's `Field`. Nothing is solved unless
+            it is called, and all the data share one solve.
         """
 
 
 class Measurement(Data):
-    """A measured value of any number that follows from a body.
+    """Data on any number that can be computed from a body, such as J₂ or a libration.
 
     Parameters
     ----------
     name
-        What to call it in messages and tables. A list names several values.
+        What to call the number in messages and tables. A list names several values.
     function
-        From a `Body` to the number, or to several, in the unit of `value`.
-    value, sigma
-        What was measured, and its standard deviation.
+        A function from a `Body` to the number, or to n numbers, in the unit of `value`.
+    value
+        The measured number, or n of them.
+    sigma
+        The standard deviation in the same unit: one number, or one for each value.
     covariance
-        A full matrix, for several values whose errors are correlated.
+        The covariance of the values, shape (n, n). Give this, `sigma` or both; their variances add.
 
     Examples
     --------
-    >>> Measurement("density", lambda body: body.mass / body.volume, 1609.0, 5.0).names
-    ('density',)
+    A uniform sphere has a moment of inertia of 0.4 MR², which is far from the Earth's:
+
+    >>> from gplspec import Body, Layer, Measurement, Shape
+    >>> def moment_factor(body):
+    ...     return body.inertia_tensor[2, 2] / (body.mass * body.surface.mean_radius**2)
+    >>> data = Measurement("C/MR²", moment_factor, 0.3307, sigma=0.0001)
+    >>> uniform = Body([Layer(Shape.sphere(6371e3), 5514.0)])
+    >>> print(f"{data.predict(uniform, field=None):.4f}, {data.observed[0]:.4f}")
+    0.4000, 0.3307
     """
 
     def __init__(
@@ -123,6 +150,7 @@ class Measurement(Data):
         self._function = function
 
     def predict(self, body: Body, field: Callable[[], Field]) -> ArrayLike:
+        """Return the measurement's function of `body`. It does not use `field`."""
         return self._function(body)
 
 

@@ -44,7 +44,10 @@ class BuiltInData(Data):
 
     @abstractmethod
     def predict(self, body: Body, field: Callable[[], Field]) -> np.ndarray:
-        """Return the values that a body would give. `field()` returns its solved field."""
+        """Return the values that `body` would give, in the order and the unit of `observed`.
+
+        `field` is a function that returns the body's `Field`. Only data at points call it.
+        """
 
     @abstractmethod
     def _response(self, body: Body, points: np.ndarray, masses: np.ndarray) -> np.ndarray:
@@ -64,7 +67,24 @@ def has_exact_response(data: Data) -> TypeGuard[BuiltInData]:
 
 
 class MassData(BuiltInData):
-    """The mass in kg, with `sigma` in kg or a `covariance` in kg²; given both, they add."""
+    """Data on the body's mass.
+
+    Parameters
+    ----------
+    mass
+        The mass in kg. Divide a measured GM by `gplspec.G`.
+    sigma
+        Its standard deviation in kg.
+    covariance
+        Its variance in kg². Give this, `sigma` or both; their variances add.
+
+    Examples
+    --------
+    >>> from gplspec import G, MassData
+    >>> phobos = MassData(7.087e5 / G, sigma=600 / G)
+    >>> print(f"{phobos.observed[0]:.3e} ± {phobos.sigma[0]:.0e} kg")
+    1.062e+16 ± 9e+12 kg
+    """
 
     def __init__(
         self, mass: float, sigma: float | None = None, *, covariance: ArrayLike | None = None
@@ -79,7 +99,23 @@ class MassData(BuiltInData):
 
 
 class CenterOfMassData(BuiltInData):
-    """The centre of mass in m, with `sigma` in m or a 3 × 3 `covariance` in m²; both add."""
+    """Data on the position of the body's centre of mass.
+
+    Parameters
+    ----------
+    center
+        The position in m in the body's frame, shape (3,).
+    sigma
+        The standard deviation in m: one number, or one for each coordinate.
+    covariance
+        The covariance in m², shape (3, 3). Give this, `sigma` or both; their variances add.
+
+    Examples
+    --------
+    >>> from gplspec import CenterOfMassData
+    >>> CenterOfMassData([12.0, 0.0, -30.0], sigma=5.0).sigma.tolist()
+    [5.0, 5.0, 5.0]
+    """
 
     _is_linear = False
 
@@ -113,9 +149,30 @@ class CenterOfMassData(BuiltInData):
 
 
 class InertiaData(BuiltInData):
-    """Moments of inertia in kg m² about axes through the centre of mass: by default x, y and z.
+    """Data on the moments of inertia about axes through the centre of mass.
 
-    `sigma` is in kg m², and a `covariance` in the square of that. Given both, they add.
+    The moment about a unit vector n is n·I n, where I is `Body.inertia_tensor`.
+
+    Parameters
+    ----------
+    moments
+        The moment about each axis, in kg m².
+    sigma
+        The standard deviation in kg m²: one number, or one for each moment.
+    axes
+        The directions of the axes, as vectors of any length, shape (n, 3). By default they are x,
+        y and z.
+    covariance
+        The covariance in kg² m⁴, shape (n, n). Give this, `sigma` or both; their variances add.
+
+    Examples
+    --------
+    The spherical PREM has the Earth's mean moment, which is a little less than its polar one:
+
+    >>> from gplspec import InertiaData, prem
+    >>> polar = InertiaData([8.034e37], sigma=1e34, axes=[[0, 0, 1]])
+    >>> print(f"{polar.predict(prem(), field=None)[0]:.2e} kg m²")
+    8.02e+37 kg m²
     """
 
     _is_linear = False  # because the centre of mass moves
@@ -152,22 +209,49 @@ class InertiaData(BuiltInData):
 
 
 class StokesData(BuiltInData):
-    """A measured field, as a `pyshtools.SHGravCoeffs` such as `read_gravity` returns.
+    """Data on the Stokes coefficients of a measured gravity field.
 
-    Models are compared with it at its own reference radius and GM. So degree 0 measures the mass,
-    and degree 1 the centre of mass: the shape must be in the frame of the field.
-    Coefficients that the field's file leaves out were not measured, and are no data.
+    A body is compared with the field at the field's own reference radius and GM. So degree 0
+    measures the mass, and degree 1 the centre of mass, and the shape must be in the field's frame.
+    The values in `observed` are 4π-normalised. They run through the cosine terms and then the sine
+    terms, each by degree and then by order.
 
     Parameters
     ----------
-    lmax, lmin
-        The degrees to use.
+    coefficients
+        The field, as a `pyshtools.SHGravCoeffs`. Coefficients that its file leaves out are not
+        counted as data. Give it just as `read_gravity` returned it, because pyshtools' conversions
+        forget which those are.
+    lmax
+        The highest degree to use. By default it is the field's own.
+    lmin
+        The lowest degree to use.
     sigma
-        Dimensionless, and added in quadrature to the coefficients' own errors, to allow for errors
-        of the shape. It is needed where a coefficient has none, as is usual at degrees 0 and 1.
+        A dimensionless error that is added in quadrature to that of each coefficient, to allow for
+        errors of the shape. It is needed if a coefficient has no error, as is usual at degrees 0
+        and 1.
     covariance
-        In place of the coefficients' own errors: the array from `read_covariance`, or a matrix
-        over `observed`, which runs through the cosines and then the sines, by degree and order.
+        A covariance to use in place of the coefficients' own errors: the array from
+        `read_covariance`, or a matrix over the n values of `observed`, shape (n, n).
+
+    Attributes
+    ----------
+    lmax : int
+        The highest degree that is used.
+    reference_radius : float
+        The field's reference radius in m.
+    gm : float
+        The field's GM in m³/s².
+
+    Examples
+    --------
+    >>> from gplspec import Body, Layer, Shape, StokesData
+    >>> gravity = Body([Layer(Shape.ellipsoid(13.0e3, 11.4e3, 9.1e3), 1860.0)]).stokes(2)
+    >>> data = StokesData(gravity, lmin=2, sigma=1e-4)
+    >>> data.names
+    ('C(2,0)', 'C(2,1)', 'C(2,2)', 'S(2,1)', 'S(2,2)')
+    >>> print(f"{data.observed[0]:.4f}")
+    -0.0489
     """
 
     def __init__(
@@ -281,9 +365,25 @@ class PointData(BuiltInData):
 
 
 class PotentialData(PointData):
-    """The potential in m²/s², which is negative, at physical points (n, 3) in m.
+    """Data on the gravitational potential at points outside, on or inside the body.
 
-    `sigma` is in m²/s², and a `covariance` (n, n) in the square of that. Given both, they add.
+    Parameters
+    ----------
+    points
+        The positions in m in the body's frame, shape (n, 3).
+    values
+        The potential in m²/s², shape (n,). It is negative, and does not include rotation.
+    sigma
+        The standard deviation in m²/s²: one number, or one for each point.
+    covariance
+        The covariance in m⁴/s⁴, shape (n, n). Give this, `sigma` or both; their variances add.
+
+    Examples
+    --------
+    >>> from gplspec import PotentialData, prem, solve
+    >>> earth, data = prem(), PotentialData([[7000e3, 0, 0]], [-5.695e7], sigma=1e4)
+    >>> print(f"{data.predict(earth, lambda: solve(earth, lmax=4))[0]:.3e} m²/s²")
+    -5.695e+07 m²/s²
     """
 
     def __init__(
@@ -301,11 +401,30 @@ class PotentialData(PointData):
 
 
 class AccelerationData(PointData):
-    """The gravitational acceleration in m/s² at physical points (n, 3), without any rotation.
+    """Data on the gravitational acceleration at points outside, on or inside the body.
 
-    The values are vectors (n, 3), or with `direction` the n components along one or n vectors, as
-    a gravimeter on the surface gives them. `sigma` in m/s² is one number, or one for each point or
-    each value. A `covariance` of vectors runs point by point. Given both, they add.
+    Parameters
+    ----------
+    points
+        The positions in m in the body's frame, shape (n, 3).
+    values
+        The accelerations in m/s², shape (n, 3), or their components along `direction`, shape (n,).
+        Remove the centrifugal part from a gravimeter's readings first.
+    sigma
+        The standard deviation in m/s²: one number, one for each point, or one for each value.
+    direction
+        The direction of the measured component, as a vector of any length, or one for each point.
+    covariance
+        The covariance of the flattened values in m²/s⁴. For vectors it runs through x, y and z of
+        each point in turn. Give this, `sigma` or both; their variances add.
+
+    Examples
+    --------
+    >>> from gplspec import AccelerationData, prem, solve
+    >>> data = AccelerationData([[0, 0, 6371e3]], [9.82], sigma=0.01, direction=[0, 0, -1])
+    >>> earth = prem()
+    >>> print(f"{data.predict(earth, lambda: solve(earth, lmax=4))[0]:.3f} m/s²")
+    9.822 m/s²
     """
 
     def __init__(

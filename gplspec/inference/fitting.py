@@ -25,29 +25,33 @@ FEWEST_DRAWS = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """What `fit` returns. Print it for a summary.
+    """The result of `fit`. Print it for a summary.
 
     Attributes
     ----------
     posterior : xarray.Dataset
-        Equally weighted draws of each parameter and derived quantity, over `chain` and `draw`.
+        Equally weighted draws from the posterior, with a variable for each parameter and each
+        derived quantity. The dimensions are `chain`, of length 1, and `draw`, as ArviZ expects.
     predictions : xarray.DataArray
-        The data as each of those draws predicts them, over `chain`, `draw` and `datum`.
+        The data as each draw predicts them, over `chain`, `draw` and `datum`.
     best : dict
-        The most probable parameters.
+        The most probable value of each parameter, by name.
     body : Body
-        Their body.
-    predicted : ndarray
-        The data as that body predicts them.
+        The body that has those values.
+    predicted : numpy.ndarray
+        The n data as that body predicts them, in their own order and units, shape (n,).
     chi_squared : float
-        That body's sum of squared, whitened residuals.
+        That body's χ² = rᵀC⁻¹r, for the residuals r and the data's covariance C.
     log_evidence : float
         The natural logarithm of the likelihood's mean over the priors. An impossible body counts
         as a likelihood of 0. Only fits to the same data can be compared by it.
     unconstrained : tuple of str
-        The parameters whose posterior is nearly their prior.
-    evaluations, impossible : int
-        How many bodies the sampler tried, and how many of those were impossible.
+        The names of the parameters whose posterior is nearly their prior.
+    evaluations : int
+        The number of bodies that the sampler tried.
+    impossible : int
+        The number of those for which the model or a prediction raised `InputError` or
+        `ConvergenceError`.
     """
 
     posterior: xr.Dataset
@@ -87,32 +91,38 @@ def fit(
     solver: Mapping[str, Any] | None = None,
     max_evaluations: int = 100_000,
 ) -> FitResult:
-    """Return the posterior of a model's parameters, given priors and data with Gaussian errors.
+    """Return the posterior of a few parameters of any model, as a `FitResult`.
 
-    The whole body is built anew for each trial, and nothing is linearised. That takes some
-    thousands of trials, and suits up to about ten parameters. For more, see `InverseProblem`.
+    The data have Gaussian errors with a covariance C. For the residuals r of a body,
+
+        posterior ∝ prior × exp(−χ²/2), where χ² = rᵀC⁻¹r.
+
+    It is sampled by importance nested sampling, with nautilus (Lange 2023). The whole body is built
+    anew for each trial, and nothing is linearised. That takes some thousands of trials, and suits
+    up to about ten parameters. For more, use `InverseProblem`.
 
     Parameters
     ----------
     model
-        A function from the parameters, by name, to a `Body`. If it or a prediction raises
-        `InputError` or `ConvergenceError`, that body is impossible: it is excluded, and counted.
-        Any other exception ends the fit.
+        A function that takes the parameters by name and returns a `Body`. If it or a prediction
+        raises `InputError` or `ConvergenceError`, that body is impossible: it is excluded, and
+        counted. Any other exception ends the fit.
     priors
-        For each parameter, a pair (low, high) for a uniform prior, or a continuous distribution
-        such as `scipy.stats.norm(mean, sigma)`. They are independent.
+        The prior of each parameter, by name. It is a pair (low, high) for a uniform prior, or a
+        continuous distribution such as `scipy.stats.norm(mean, sigma)`. They are independent.
     data
         Any kinds of `Data`, such as `Measurement`, `MassData` and `StokesData`.
     draws
-        How many draws to return. Sampling goes on until it is as precise as that many independent
-        ones would be.
+        The number of draws to return, at least 20. Sampling goes on until it is as precise as that
+        many independent draws would be.
     seed
         The same seed gives the same draws, whatever the number of threads.
     threads
-        How many processes make trials; by default one for each core.
+        The number of processes that try bodies. By default it is `OMP_NUM_THREADS`, or else the
+        number of cores.
     derived
-        Functions of a `Body`, by name. The posterior holds their value for each draw. That is
-        NaN, with a warning, where one raises `InputError` or `ConvergenceError`.
+        Functions from a `Body` to a number, by name. The posterior holds their value for each draw.
+        That is NaN, with a warning, where one raises `InputError` or `ConvergenceError`.
     solver
         Keywords of `solve`, for data that need the field.
     max_evaluations
@@ -123,6 +133,20 @@ def fit(
     ResolutionWarning
         If sampling has not converged, the posterior presses against the edge of a prior, χ² is far
         too large, or the model's numerical error matters beside the data's errors.
+
+    Examples
+    --------
+    Find the radius of a core from the mean density. A core of 500 km gives 3500 kg/m³, and each
+    further kilometre adds 3 kg/m³, so an error of 6 kg/m³ leaves 2 km:
+
+    >>> from gplspec import Body, Layer, Measurement, Shape, fit
+    >>> def planet(core):
+    ...     return Body([Layer(Shape.sphere(core), 7000.0), Layer(Shape.sphere(1000e3), 3000.0)])
+    >>> density = Measurement("density", lambda body: body.mass / body.volume, 3500.0, 6.0)
+    >>> result = fit(planet, {"core": (450e3, 550e3)}, [density], draws=200, threads=1)
+    >>> best, spread = result.best["core"], float(result.posterior["core"].std())
+    >>> print(f"{best / 1e3:.0f} ± {spread / 1e3:.0f} km")
+    500 ± 2 km
     """
     problem = FitProblem(model, priors, data, derived, solver)
     result = fitted(problem, draws, seed, threads, max_evaluations)

@@ -52,22 +52,58 @@ _LINEAR_TOLERANCE, _DRAW_TOLERANCE = 0.05, 0.2
 
 
 class InverseProblem:
-    """A starting body, what may change in it, and the data to fit.
+    """An inversion of data for a body's densities and interfaces, with Gaussian priors.
+
+    The unknowns x count prior standard deviations from the starting body, and there may be
+    thousands of them. For the residuals r and the data's covariance C, `solve` minimises the misfit
+
+        ½ rᵀC⁻¹r + ½ xᵀx.
+
+    Gravity never fixes an interior uniquely. Whatever the data cannot see stays at the prior, and
+    `Inversion.resolution` says what that is. For a few parameters of any model, use `fit`.
 
     Parameters
     ----------
+    body
+        The starting body, which is also the mean of the prior.
+    parameters
+        What may change: any of `LayerDensity`, `DensityAnomaly` and `InterfaceShape`. Their
+        unknowns follow one another in x, in this list's order.
+    data
+        Any kinds of `Data`, such as `StokesData` and `MassData`.
     closed_form
-        Whether data at points far from the body use −G/distance rather than solves.
-    threads, **settings
-        As for `Solver`, such as `lmax` or `accuracy`. Only data that ask for the field, as those at
-        points do, need a solve.
+        Whether the derivatives of data at points far from the body come from the potential of a
+        point mass, −G/distance. Otherwise they come from solves.
+    threads
+        The number of threads, as for `gplspec.solve`.
+    **settings
+        Settings of `Solver`, such as `lmax` or `accuracy`. Only data that ask for the field, as
+        those at points do, need a solve.
 
     Attributes
     ----------
-    start : ndarray
-        The unknowns of the starting body: zeros.
-    observed, sigma : ndarray
-        All the data, in order.
+    data : list of Data
+        The data.
+    start : numpy.ndarray
+        The unknowns of the starting body, which are zeros, shape (unknowns,).
+    observed : numpy.ndarray
+        All n measured values, in the order of `data`, shape (n,).
+    sigma : numpy.ndarray
+        Their standard deviations, shape (n,).
+
+    Examples
+    --------
+    The mass and the moments of inertia fix the densities of a core and a mantle:
+
+    >>> from gplspec import Body, InertiaData, InverseProblem, Layer, LayerDensity, MassData, Shape
+    >>> truth = Body([Layer(Shape.sphere(500e3), 7000.0), Layer(Shape.sphere(1000e3), 3000.0)])
+    >>> mass, moments = truth.mass, truth.inertia_tensor.diagonal()
+    >>> data = [MassData(mass, 1e-5 * mass), InertiaData(moments, 1e-5 * moments)]
+    >>> start = truth.with_densities([5000.0, 3500.0])
+    >>> parameters = [LayerDensity(0, sigma=2000.0), LayerDensity(1, sigma=1000.0)]
+    >>> result = InverseProblem(start, parameters, data).solve()
+    >>> [round(layer.density) for layer in result.body.layers]
+    [7000, 3000]
     """
 
     def __init__(
@@ -105,7 +141,13 @@ class InverseProblem:
         self._last_model: tuple[bytes, Body] = (b"", body)
 
     def body_at(self, x: ArrayLike) -> Body:
-        """Return the body for some unknowns. It raises `InputError` if interfaces cross."""
+        """Return the body that has the unknowns `x`, shape (unknowns,).
+
+        Raises
+        ------
+        InputError
+            If that body is impossible, as when its interfaces cross.
+        """
         unknowns = np.asarray(x, float)
         if unknowns.shape != self.start.shape or not np.isfinite(unknowns).all():
             raise InputError(f"This problem needs {len(self.start)} finite unknowns.")
@@ -114,7 +156,7 @@ class InverseProblem:
         return self._last_model[1]
 
     def predict(self, x: ArrayLike) -> np.ndarray:
-        """Return what the data would be for some unknowns: as `observed`, each in its SI unit."""
+        """Return the data that the unknowns `x` predict, in the order and units of `observed`."""
         with using_threads(self._threads):
             body = self.body_at(x)
             if self._last_prediction[0] is not body:
@@ -124,11 +166,21 @@ class InverseProblem:
         return self._last_prediction[1].copy()
 
     def residuals(self, x: ArrayLike) -> np.ndarray:
-        """Return (predicted − observed) / sigma; correlated errors are made independent too."""
+        """Return (predicted − observed)/sigma for the unknowns `x`: dimensionless, shape (n,).
+
+        Where errors are correlated, the Cholesky factor of their covariance takes the place of
+        sigma. The sum of the squares is χ² either way.
+        """
         return whitened(self.data, self.predict(x) - self.observed)
 
     def jacobian(self, x: ArrayLike) -> Jacobian:
-        """Return the derivative of `residuals` as a `scipy.sparse.linalg.LinearOperator`."""
+        """Return the derivative of `residuals` at the unknowns `x`.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            A dimensionless operator of shape (n, unknowns), which can also be transposed.
+        """
         with using_threads(self._threads):
             body = self.body_at(x)
             field = partial(self._field, body)
@@ -136,10 +188,17 @@ class InverseProblem:
             return Jacobian(body, field, self._bases, self.data, self._closed_form, differences)
 
     def misfit_and_gradient(self, x: ArrayLike) -> tuple[float, np.ndarray]:
-        """Return ½‖residuals‖² + ½‖x‖² and its gradient in x, both dimensionless.
+        """Return the misfit at the unknowns `x`, and its gradient, for an optimiser of your own.
 
-        They suit `scipy.optimize.minimize(..., jac=True)`. An impossible body, such as one whose
-        interfaces cross, has infinite misfit.
+        They suit `scipy.optimize.minimize(problem.misfit_and_gradient, problem.start, jac=True)`.
+
+        Returns
+        -------
+        misfit : float
+            ½ rᵀC⁻¹r + ½ xᵀx. It is infinite for an impossible body, such as one whose interfaces
+            cross.
+        gradient : numpy.ndarray
+            Its derivative with respect to x, shape (unknowns,).
         """
         unknowns = np.asarray(x, float)
         if unknowns.shape == self.start.shape and self._is_impossible(unknowns):
@@ -149,7 +208,15 @@ class InverseProblem:
         return float(residuals @ residuals + unknowns @ unknowns) / 2, gradient
 
     def solve(self, max_evaluations: int = _MOST_EVALUATIONS) -> Inversion:
-        """Return the most probable model as an `Inversion`, found by Gauss–Newton steps.
+        """Return the most probable body and its uncertainty, as an `Inversion`.
+
+        It is found by Gauss–Newton steps. A uniform density stays at or above 0, and an interface
+        stays clear of its neighbours.
+
+        Parameters
+        ----------
+        max_evaluations
+            The greatest number of bodies to try.
 
         Raises
         ------

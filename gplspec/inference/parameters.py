@@ -38,7 +38,27 @@ _ZERO_FROM, _ZERO_TO = -1e-5, 1e-9
 
 @dataclass(frozen=True)
 class LayerDensity:
-    """A constant added to the density of a layer or inclusion, with prior `sigma` in kg/m³."""
+    """One unknown of an `InverseProblem`: a constant that is added to a layer's density.
+
+    The arguments are kept as attributes.
+
+    Parameters
+    ----------
+    layer
+        The index of the layer or inclusion.
+    sigma
+        The prior standard deviation of the constant, in kg/m³.
+
+    Examples
+    --------
+    An unknown of 1 is a change by one prior standard deviation:
+
+    >>> from gplspec import Body, InverseProblem, Layer, LayerDensity, MassData, Shape
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> problem = InverseProblem(body, [LayerDensity(0, sigma=300.0)], [MassData(9e12, 1e10)])
+    >>> problem.body_at([1.0]).layers[0].density
+    2300.0
+    """
 
     layer: int
     sigma: float
@@ -51,9 +71,32 @@ class LayerDensity:
 
 @dataclass(frozen=True)
 class DensityAnomaly:
-    """A smooth anomaly in a layer, with prior `sigma` in kg/m³ at each point.
+    """Unknowns of an `InverseProblem`: a smooth anomaly that is added to a layer's density.
 
-    It is a lattice of Gaussian blobs. Two points `length` m apart correlate by exp(−½) = 0.6.
+    The anomaly is a sum of Gaussian bumps on a cubic lattice, with one unknown for each, up to
+    about 50,000. In the prior, its values at a distance d apart have a correlation of about
+    exp(−d²/2L²). Nothing keeps the density from becoming negative, but that is warned of. The
+    arguments are kept as attributes.
+
+    Parameters
+    ----------
+    layer
+        The index of the layer or inclusion.
+    sigma
+        The prior standard deviation of the anomaly at each point, in kg/m³.
+    length
+        The correlation length L in m, which is also the spacing of the lattice.
+
+    Examples
+    --------
+    A centre of mass that lies to the north makes the northern half denser:
+
+    >>> from gplspec import Body, CenterOfMassData, DensityAnomaly, InverseProblem, Layer, Shape
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> anomaly = DensityAnomaly(0, sigma=200.0, length=800.0)
+    >>> result = InverseProblem(body, [anomaly], [CenterOfMassData([0, 0, 10], 0.1)]).solve()
+    >>> result.body.density([[0, 0, 500], [0, 0, -500]]).round(-1).tolist()
+    [2060.0, 1940.0]
     """
 
     layer: int
@@ -88,9 +131,33 @@ class DensityAnomaly:
 
 @dataclass(frozen=True)
 class InterfaceShape:
-    """Harmonics up to `degree` added to the radius of a layer or inclusion.
+    """Unknowns of an `InverseProblem`: spherical harmonics that are added to an interface's radius.
 
-    The prior of each 4π-normalised coefficient of degree l is `sigma` / (l + 1)^`decay`, in m.
+    There are (degree + 1)² unknowns, one for each 4π-normalised coefficient: the cosine terms and
+    then the sine terms, each by degree and then by order. The vertices of a mesh move along their
+    rays from its centre. The arguments are kept as attributes.
+
+    Parameters
+    ----------
+    layer
+        The index of the layer or inclusion that the interface bounds.
+    degree
+        The highest degree, up to 40. With 0, only the mean radius changes.
+    sigma, decay
+        A coefficient of degree l has the prior standard deviation sigma/(l + 1)^decay, in m.
+
+    Examples
+    --------
+    Find the radius of a core from the mass:
+
+    >>> from gplspec import Body, InterfaceShape, InverseProblem, Layer, MassData, Shape
+    >>> mantle = Layer(Shape.sphere(1000e3), 3000.0)
+    >>> mass = Body([Layer(Shape.sphere(520e3), 7000.0), mantle]).mass
+    >>> start = Body([Layer(Shape.sphere(500e3), 7000.0), mantle])
+    >>> radius = InterfaceShape(0, degree=0, sigma=50e3)
+    >>> result = InverseProblem(start, [radius], [MassData(mass, 1e-4 * mass)]).solve()
+    >>> print(f"{result.body.layers[0].shape.mean_radius / 1e3:.0f} km")
+    520 km
     """
 
     layer: int

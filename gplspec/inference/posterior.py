@@ -36,9 +36,9 @@ class Draw(NamedTuple):
 
 
 class DrawnBodies(list[Body]):
-    """A list of bodies. `chi_squared` has the data's χ² for each, and `x` a row of unknowns.
+    """The list of bodies that `Inversion.draw` returns.
 
-    Both follow the list if it is sorted, or if bodies are removed from it.
+    Its `chi_squared` and `x` follow the list if it is sorted, or if bodies are removed from it.
     """
 
     def __init__(self, bodies: Iterable[Body] = (), _draws: Sequence[Draw] = ()) -> None:
@@ -47,10 +47,12 @@ class DrawnBodies(list[Body]):
 
     @property
     def chi_squared(self) -> np.ndarray:
+        """The data's χ² for each body, shape (bodies,)."""
         return np.array([draw.chi_squared for draw in self._listed_draws()])
 
     @property
     def x(self) -> np.ndarray:
+        """The unknowns of each body in prior standard deviations, shape (bodies, unknowns)."""
         return np.array([draw.x for draw in self._listed_draws()])
 
     def _listed_draws(self) -> list[Draw]:
@@ -65,16 +67,33 @@ class DrawnBodies(list[Body]):
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """The result of `InverseProblem.solve`.
+    """The most probable body and its uncertainty, as `InverseProblem.solve` returns them.
 
     Attributes
     ----------
-    body, x
-        The most probable body, and its unknowns in prior standard deviations.
-    predicted
-        The data of that body.
-    chi_squared
-        The sum of the data's squared residuals at each step, from the starting body on.
+    body : Body
+        The most probable body.
+    x : numpy.ndarray
+        Its unknowns, in prior standard deviations from the starting body, shape (unknowns,).
+    predicted : numpy.ndarray
+        The data that it predicts, in the order and the units of `InverseProblem.observed`.
+    chi_squared : numpy.ndarray
+        The data's χ² at each step, from the starting body to the result. If the last is near the
+        number of data, the fit is as good as their errors allow.
+
+    Examples
+    --------
+    If the data are as precise as the prior, the result lies halfway between the two. Its variance
+    is half of the prior's:
+
+    >>> from gplspec import Body, InverseProblem, Layer, LayerDensity, MassData, Shape
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> mass = MassData(2200 * body.volume, sigma=100 * body.volume)
+    >>> result = InverseProblem(body, [LayerDensity(0, sigma=100.0)], [mass]).solve()
+    >>> print(f"{result.body.density([0, 0, 0]):.1f} ± {result.density_uncertainty([0, 0, 0]):.1f}")
+    2100.0 ± 70.7
+    >>> print(f"{result.resolution[0, 0]:.3f}")
+    0.500
     """
 
     body: Body
@@ -87,27 +106,42 @@ class Inversion:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """That of `x` after the fit, linearised about it. Before the fit it was the identity."""
+        """The posterior covariance of `x`, linearised at the result, shape (unknowns, unknowns).
+
+        It is (I + JᵀJ)⁻¹, where J is `InverseProblem.jacobian`. The prior's is the identity I.
+        """
         self._require_matrix("covariance")
         return self._linearization.covariance()
 
     @property
     def resolution(self) -> np.ndarray:
-        """The matrix that takes true unknowns to recovered ones.
+        """The matrix that takes true unknowns to recovered ones, shape (unknowns, unknowns).
 
-        Its diagonal is 1 where the data decide and 0 where the prior does. Its trace counts the
-        independent numbers that the data determine.
+        It is the identity less `covariance`. Its diagonal is 1 where the data decide and 0 where
+        the prior does. Its trace counts the independent numbers that the data determine.
         """
         self._require_matrix("resolution")
         return self._linearization.resolution()
 
     def draw(self, count: int, seed: int = 0) -> DrawnBodies:
-        """Return a list of bodies drawn from the posterior. Its `chi_squared` has the χ² of each.
+        """Return bodies that are drawn at random from the posterior.
 
         They fit the data about as well as one another, and differ in what the data cannot see.
         Each is a new fit, after noise is added to the data and to the prior's mean (randomised
         maximum likelihood; Oliver, He & Reynolds 1996). That samples a linear problem exactly, and
-        follows a curved trade-off. A seed gives the same bodies each time.
+        follows a curved trade-off, but does not find a second, separate solution.
+
+        Parameters
+        ----------
+        count
+            The number of bodies.
+        seed
+            The same seed gives the same bodies.
+
+        Returns
+        -------
+        DrawnBodies
+            A list of the bodies. Its `chi_squared` has the χ² of each, and its `x` their unknowns.
 
         Warns
         -----
@@ -132,9 +166,17 @@ class Inversion:
         return DrawnBodies([draw.body for draw in draws], draws)
 
     def density_uncertainty(self, points: ArrayLike, *, prior: bool = False) -> np.ndarray:
-        """Return the density's standard deviation in kg/m³ at points, after or before the fit.
+        """Return the standard deviation of the density in kg/m³, shape (...).
 
-        Near a smooth interface that was inverted for, it includes the chance of being across it.
+        Near a smooth interface whose shape was unknown, it includes the chance that the point lies
+        on the other side.
+
+        Parameters
+        ----------
+        points
+            Positions in m, shape (..., 3).
+        prior
+            Whether to give the standard deviation before the fit, instead of after it.
         """
         array = as_points(points)
         variances = density_variances(self, array.reshape(-1, 3))

@@ -30,10 +30,28 @@ _MOST_BOULDERS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """What lies inside a shape and outside the layer before it.
+    """A shape with a density: what lies inside that shape and outside the layer beneath it.
 
-    The density is in kg/m³: a number, a density model, a function of physical points
-    (..., 3) → (...), or any of those wrapped in `ReferentialDensity`.
+    Both arguments are kept as attributes.
+
+    Parameters
+    ----------
+    shape
+        The outer surface of the layer.
+    density
+        The density in kg/m³. It is a number, a `RadialProfile`, a grid from `read_density`, or a
+        function from positions in m, shape (..., 3), to densities, shape (...). Any of those may be
+        wrapped in `ReferentialDensity`. A function must be smooth within its layer for `solve` to
+        converge fast, so start a new layer wherever the density jumps.
+
+    Examples
+    --------
+    A density that rises toward the north as ϱ₀ (1 + k z/R) moves the centre of mass by kR/5:
+
+    >>> from gplspec import Body, Layer, Shape
+    >>> layer = Layer(Shape.sphere(1000.0), lambda x: 2000 * (1 + 0.1 * x[..., 2] / 1000))
+    >>> print(f"{Body([layer]).center_of_mass[2]:.3f} m")
+    20.000 m
     """
 
     shape: Shape
@@ -47,22 +65,43 @@ class Layer:
 
 
 class Body:
-    """Nested layers, innermost first, with any inclusions.
+    """A model of a planet, moon or asteroid: nested layers, with any inclusions.
 
-    An inclusion is a `Layer` that lies within one layer, which it may touch, and replaces its
-    density there; one of density 0 is a void. Interfaces are numbered as `layers` followed by
-    `inclusions`.
+    Wherever an index picks a layer or an inclusion, the layers count from 0 at the centre and the
+    inclusions follow them. Negative indices count the layers inward, so −1 is the outermost.
+
+    Parameters
+    ----------
+    layers
+        The layers, innermost first. Each shape must lie within the next.
+    inclusions
+        Separate regions, such as boulders. Each lies within one layer, whose boundary it may touch,
+        and replaces the density there. An inclusion of density 0 is a void.
 
     Attributes
     ----------
+    layers : tuple of Layer
+        The layers, innermost first.
+    inclusions : tuple of Layer
+        The inclusions.
     report : dict
-        How well `equilibrium_figure` or `invert_relief` did, if one made this very body.
+        How well `equilibrium_figure` or `invert_relief` did, if one of them returned this very
+        body; each lists its own keys. Otherwise it is empty. `save` does not store it.
+
+    Raises
+    ------
+    InputError
+        If the layers cross, or an inclusion does not lie within one layer.
 
     Examples
     --------
-    >>> body = Body([Layer(Shape.sphere(1.0), 3000.0), Layer(Shape.sphere(2.0), 1000.0)])
-    >>> round(body.mass / body.volume)
-    1250
+    A core of half the radius fills an eighth of the volume, so the mean density is 3000 + 4000/8:
+
+    >>> from gplspec import Body, Layer, Shape
+    >>> core, mantle = Layer(Shape.sphere(500e3), 7000.0), Layer(Shape.sphere(1000e3), 3000.0)
+    >>> body = Body([core, mantle])
+    >>> print(f"{body.mass / body.volume:.1f} kg/m³")
+    3500.0 kg/m³
     """
 
     def __init__(
@@ -105,16 +144,22 @@ class Body:
 
     @property
     def center_of_mass(self) -> np.ndarray:
-        """The centre of mass in m."""
+        """The centre of mass in m, shape (3,)."""
         return self._structure.checked_mass_properties().center_of_mass.copy()
 
     @property
     def inertia_tensor(self) -> np.ndarray:
-        """The inertia tensor in kg m², about the centre of mass."""
+        """The tensor ∫ (r² δᵢⱼ − xᵢxⱼ) dm in kg m², about the centre of mass, shape (3, 3)."""
         return self._structure.checked_mass_properties().inertia_tensor.copy()
 
     def density(self, points: ArrayLike) -> np.ndarray:
-        """Return the physical density in kg/m³ at points (..., 3); it is 0 outside."""
+        """Return the density in kg/m³, shape (...). It is 0 outside the body.
+
+        Parameters
+        ----------
+        points
+            Positions in m, shape (..., 3). A point on an interface takes the inner side.
+        """
         array = as_points(points)
         flat = array.reshape(-1, 3)
         values, numbers = np.zeros(len(flat)), self._structure.region_at(flat)
@@ -125,10 +170,36 @@ class Body:
         return values.reshape(array.shape[:-1])
 
     def stokes(self, lmax: int = 10, reference_radius: float | None = None) -> Any:
-        """Return the Stokes coefficients about the origin, as a `pyshtools.SHGravCoeffs`.
+        """Return the Stokes coefficients of the field outside the body, about the origin.
 
-        They are real, 4π-normalised and without the Condon–Shortley phase. The reference radius
-        in m is by default that of the sphere of equal volume. They are exact for uniform meshes.
+        At radius r, latitude β and longitude λ, they give the potential as
+
+            φ = −(GM/r) Σ (R/r)ˡ P̄ₗₘ(sin β) (Cₗₘ cos mλ + Sₗₘ sin mλ).
+
+        They are integrals of the density, so they need no solve, and are exact for uniform layers.
+
+        Parameters
+        ----------
+        lmax
+            The highest degree.
+        reference_radius
+            R, in m. By default it is the radius of the sphere of equal volume.
+
+        Returns
+        -------
+        pyshtools.SHGravCoeffs
+            Its `coeffs` hold Cₗₘ at `[0, l, m]` and Sₗₘ at `[1, l, m]`, 4π-normalised and without
+            the Condon–Shortley phase. Its `gm` is in m³/s², and its `r0` is R.
+
+        Examples
+        --------
+        J₂ is −√5 C₂₀. For a uniform spheroid it is (a² − c²)/5R², here 0.038:
+
+        >>> from gplspec import Body, Layer, Shape
+        >>> body = Body([Layer(Shape.ellipsoid(1000.0, 1000.0, 900.0), 2000.0)])
+        >>> stokes = body.stokes(lmax=2, reference_radius=1000.0)
+        >>> print(f"{-(5**0.5) * stokes.coeffs[0, 2, 0]:.6f}")
+        0.038000
         """
         import pyshtools
 
@@ -140,9 +211,16 @@ class Body:
     def with_mass(
         self, mass: float | None = None, *, gm: float | None = None, layer: int | None = None
     ) -> Body:
-        """Return the body with its densities scaled to give a mass in kg, or a GM in m³/s².
+        """Return the body with its densities scaled to give a total mass, or a total GM.
 
-        With `layer`, only the density of that layer or inclusion changes.
+        Parameters
+        ----------
+        mass
+            The mass in kg.
+        gm
+            GM in m³/s², in place of `mass`.
+        layer
+            The index of the only layer or inclusion to scale. By default all are scaled alike.
         """
         if (mass is None) == (gm is None):
             raise InputError("Give either mass or gm.")
@@ -170,11 +248,23 @@ class Body:
     def with_rubble(
         self, count: int, radii: Sequence[float], density: float, *, layer: int = -1, seed: int = 0
     ) -> Body:
-        """Return the body with spherical boulders, or voids of density 0, at random in a layer.
+        """Return the body with spherical boulders or voids placed at random in one layer.
 
-        Their `density` is in kg/m³, and their radii in m are uniform in the logarithm between the
-        two `radii`. They overlap nothing, and follow the other inclusions, largest first. A seed
-        gives the same rubble each time.
+        They overlap nothing. They are added after the body's own inclusions, largest first.
+
+        Parameters
+        ----------
+        count
+            The number of spheres, up to 20,000.
+        radii
+            The smallest and the largest radius in m. The logarithm of the radius is uniform
+            between them.
+        density
+            The density of the spheres in kg/m³, which is 0 for voids.
+        layer
+            The index of the layer that holds them.
+        seed
+            The same seed gives the same spheres.
         """
         index = integer(layer, "layer", -len(self.layers), len(self.layers) - 1) % len(self.layers)
         if np.shape(radii) != (2,):
@@ -194,7 +284,14 @@ class Body:
         return Body(self.layers, inclusions, _mapping=self._structure.given_mapping, _hosts=hosts)
 
     def with_densities(self, densities: Sequence[Density | ReferentialDensity]) -> Body:
-        """Return the same shapes with other densities in kg/m³: layers first, then inclusions."""
+        """Return a body with the same shapes and other densities.
+
+        Parameters
+        ----------
+        densities
+            A density in kg/m³ for each layer and then each inclusion, of any kind that `Layer`
+            takes.
+        """
         needed = len(self._layers_and_inclusions)
         if not isinstance(densities, Sized) or len(densities) != needed:
             raise InputError(f"The body needs a list of {needed} densities; got {densities!r}.")
@@ -211,11 +308,24 @@ class Body:
         )
 
     def mapped(self, mapping: Callable[[np.ndarray], np.ndarray]) -> Body:
-        """Return the image of this body of concentric spheres under a radial mapping ξ.
+        """Return this body of concentric spheres, deformed by a radial mapping of your own.
 
-        `mapping` takes referential points (..., 3) in m to physical ones on the same rays, as in
-        Myhill, Maitra & Al-Attar, and is smooth within each layer. The image is solved with that
-        very mapping. Densities are physical ones, unless they are wrapped in `ReferentialDensity`.
+        This body is then the reference body of Myhill et al. (section 2.1.2), and `solve` uses the
+        given mapping instead of choosing one. Each density remains a function of position in the
+        deformed body, unless it is wrapped in `ReferentialDensity`.
+
+        Parameters
+        ----------
+        mapping
+            The function ξ. It takes points of this body in m, shape (..., 3), to their new
+            positions on the same rays from the centre. It must be smooth within each layer.
+
+        Examples
+        --------
+        >>> from gplspec import Body, Layer, Shape
+        >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+        >>> print(f"{body.mapped(lambda x: 1.2 * x).mass / body.mass:.6f}, {1.2**3:.6f}")
+        1.728000, 1.728000
         """
         if self.inclusions or self._structure.linear_mapping().radius.lmax > 0:
             raise InputError("Only a reference body can be mapped: concentric spheres alone.")

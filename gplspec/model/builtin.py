@@ -29,12 +29,17 @@ _PREM = {
 
 
 def prem() -> Body:
-    """Return the Preliminary Reference Earth Model (Dziewonski & Anderson 1981), with its ocean.
+    """Return the Preliminary Reference Earth Model (Dziewonski & Anderson 1981).
+
+    It has ten spherical layers, from the inner core to the ocean, and a radius of 6371 km.
 
     Examples
     --------
-    >>> f"{prem().mass:.4e} kg"
-    '5.9732e+24 kg'
+    >>> from gplspec import prem
+    >>> earth = prem()
+    >>> factor = earth.inertia_tensor[2, 2] / (earth.mass * 6371e3**2)
+    >>> print(f"M = {earth.mass:.3e} kg, C/MR² = {factor:.4f}")
+    M = 5.973e+24 kg, C/MR² = 0.3308
     """
     return Body(
         Layer(Shape.sphere(1e3 * radius), PolynomialProfile(1e3 * np.array(terms), EARTH_RADIUS))
@@ -43,10 +48,21 @@ def prem() -> Body:
 
 
 def synthetic_phobos(seed: int = 1877) -> Shape:
-    """Return a made-up shape that resembles Phobos; it is not a measurement.
+    """Return a made-up shape that resembles Phobos. It is not a measurement.
 
-    It is a 13.0 × 11.4 × 9.1 km ellipsoid with one large crater and roughness to degree 45. A seed
-    gives the same roughness each time.
+    It is an ellipsoid with semi-axes of 13.0, 11.4 and 9.1 km, with one large crater and random
+    roughness up to degree 45.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same roughness.
+
+    Examples
+    --------
+    >>> from gplspec import synthetic_phobos
+    >>> print(f"{synthetic_phobos().mean_radius / 1e3:.1f} km")
+    11.0 km
     """
     lmax, center = 45, np.zeros(3)
     grid = sphere_grid(2 * lmax)

@@ -108,12 +108,27 @@ class OnBackground(DensityModel):
 
 @dataclass(frozen=True, eq=False)
 class RadialProfile(DensityModel):
-    """Density in kg/m³, linear between increasing radii in m and constant beyond them.
+    """A density that depends only on the distance from the origin, given as a table.
+
+    It is linear between the rows, and constant beyond the first and the last. Give it to a `Layer`,
+    or call it with positions in m, shape (..., 3). Both arguments are kept as attributes.
+
+    Parameters
+    ----------
+    radii
+        Increasing radii in m, shape (n,). For a jump in density, use two layers.
+    densities
+        The density at each radius in kg/m³, shape (n,).
 
     Examples
     --------
-    >>> float(RadialProfile([0.0, 1000.0], [3000.0, 2000.0])(np.array([0.0, 500.0, 0.0])))
-    2500.0
+    In a sphere, a linear profile has the mean density that it reaches at 3/4 of the radius:
+
+    >>> from gplspec import Body, Layer, RadialProfile, Shape
+    >>> profile = RadialProfile([0.0, 1000.0], [3000.0, 2000.0])
+    >>> body = Body([Layer(Shape.sphere(1000.0), profile)])
+    >>> print(f"{body.mass / body.volume:.1f}, {profile([750.0, 0.0, 0.0]):.1f}")
+    2250.0, 2250.0
     """
 
     radii: np.ndarray
@@ -269,10 +284,31 @@ class PaperPattern(DensityModel):
 
 @dataclass(frozen=True, eq=False)
 class ReferentialDensity:
-    """A layer's density given in the reference body: ρ = J ϱ, as a number or a function of x.
+    """Marks a layer's density as that of the spherical reference body, before it is deformed.
 
-    It is in kg/m³, as in Myhill, Maitra & Al-Attar. The layer keeps its mass however the mapping
-    deforms it. Without `Body.mapped`, the reference spheres have the interfaces' mean radii.
+    A mapping ξ takes a reference body of concentric spheres to the real one, and changes volumes by
+    the factor J. The referential density ρ and the real density ϱ are related by
+
+        ρ(x) = J(x) ϱ(ξ(x)),
+
+    as in Myhill et al. (section 2.1.2). So the layer keeps its mass however it is deformed. The
+    mapping is the one given to `Body.mapped`. Without one, the spheres have the mean radii of the
+    interfaces, and the mapping is linear in radius between them.
+
+    Parameters
+    ----------
+    density
+        ρ in kg/m³, as a number or as a function of points of the reference body in m. It is kept
+        as an attribute.
+
+    Examples
+    --------
+    Doubling every length leaves an eighth of the density:
+
+    >>> from gplspec import Body, Layer, ReferentialDensity, Shape
+    >>> body = Body([Layer(Shape.sphere(1000.0), ReferentialDensity(2000.0))])
+    >>> print(f"{body.mapped(lambda x: 2 * x).density([0.0, 0.0, 500.0]):.1f} kg/m³")
+    250.0 kg/m³
     """
 
     density: Density

@@ -13,10 +13,25 @@ from gplspec.spectral.coordinates import length, radii_and_directions
 
 
 class FieldMapping:
-    """The mapping ξ of a solution, at referential points (..., 3) in m.
+    """The mapping ξ with which a field was solved, as `Field.mapping` returns it.
 
-    It is the identity outside the ball, and `center` is the middle of the reference spheres. F, J
-    and a are dimensionless, and as in Myhill, Maitra & Al-Attar.
+    It takes a reference body of concentric spheres to the real body, along rays from their centre
+    (Myhill et al., sections 2.1.2 and 2.2.5). Points of the reference body are called referential,
+    and those of the real body physical. The mapping is the identity outside a ball that encloses
+    the body. Call it with referential points to get the physical ones.
+
+    Attributes
+    ----------
+    center : numpy.ndarray
+        The centre of the reference spheres in m, shape (3,).
+
+    Examples
+    --------
+    >>> from gplspec import Body, Layer, Shape, solve
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)]).mapped(lambda x: 1.2 * x)
+    >>> mapping = solve(body, lmax=4).mapping
+    >>> print(f"{mapping([0, 0, 500])[2]:.1f} m, J = {mapping.jacobian([0, 0, 500]):.3f}")
+    600.0 m, J = 1.728
     """
 
     def __init__(self, mapping: RadialMapping) -> None:
@@ -24,11 +39,11 @@ class FieldMapping:
         self.center = mapping.center.copy()
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """Return the physical points ξ(x) in m, shape (..., 3)."""
+        """Return the physical positions ξ(x) of referential `points`, both in m, shape (..., 3)."""
         return self._in_ball(points, self._mapping.to_physical, np.copy)
 
     def inverse(self, points: ArrayLike) -> np.ndarray:
-        """Return the referential points of physical ones, in m."""
+        """Return the referential positions of physical `points`, both in m, shape (..., 3)."""
 
         def referential(inside: np.ndarray) -> np.ndarray:
             radii, directions = self._mapping.locate(inside)
@@ -37,7 +52,10 @@ class FieldMapping:
         return self._in_ball(points, referential, np.copy)
 
     def deformation_gradient(self, points: ArrayLike) -> np.ndarray:
-        """Return F = ∂ξᵢ/∂xⱼ, shape (..., 3, 3)."""
+        """Return Fᵢⱼ = ∂ξᵢ/∂xⱼ, which is dimensionless, shape (..., 3, 3).
+
+        This is equation 12 of Myhill et al. The `points` are referential, in m, shape (..., 3).
+        """
 
         def gradient(inside: np.ndarray) -> np.ndarray:
             radii, directions = radii_and_directions(inside - self.center)
@@ -49,11 +67,18 @@ class FieldMapping:
         return self._in_ball(points, gradient, lambda flat: np.tile(np.eye(3), (len(flat), 1, 1)))
 
     def jacobian(self, points: ArrayLike) -> np.ndarray:
-        """Return J = det F, shape (...)."""
+        """Return J = det F, the factor by which the mapping changes volumes, shape (...).
+
+        The `points` are referential, in m, shape (..., 3).
+        """
         return np.linalg.det(self.deformation_gradient(points))
 
     def tensor_a(self, points: ArrayLike) -> np.ndarray:
-        """Return a = J (FᵀF)⁻¹, shape (..., 3, 3)."""
+        """Return a = J (FᵀF)⁻¹, which is dimensionless, shape (..., 3, 3).
+
+        It carries the body's shape into Poisson's equation (Myhill et al., equation 14). The
+        `points` are referential, in m, shape (..., 3).
+        """
         return tensor_a(self.deformation_gradient(points))
 
     def _in_ball(self, points: ArrayLike, within: Callable, beyond: Callable) -> np.ndarray:

@@ -33,12 +33,36 @@ _CLOSED_FORM_ERROR = 1e-11
 
 
 def kernels(field: Field, observable: Observable, *, tolerance: float = 1e-12) -> Kernels:
-    """Return the `Kernels`: how an observable responds to a solved body's density and shapes.
+    """Return the `Kernels` that say how an observable responds to a body's density and shapes.
 
-    A field that is one spectral solution gets an adjoint solve (Myhill, Maitra & Al-Attar), to a
-    relative residual of `tolerance`. The kernels also have a closed form, the Green's function.
-    That is used for an observable at a few points, for a polyhedral or hybrid field, and wherever
-    the adjoint solution would miss the field's accuracy.
+    A field that is one spectral solution gets one adjoint solve (Myhill et al., section 4.1,
+    equation 47). The kernels also have a closed form, the Green's function. That gives their values
+    for an observable of up to 500 points, for a polyhedral or hybrid field, and wherever the
+    adjoint solution would miss the field's accuracy.
+
+    Parameters
+    ----------
+    field
+        The body's field.
+    observable
+        The number whose sensitivity is wanted, such as a `PotentialAt` or a `Misfit`.
+    tolerance
+        The relative residual at which the adjoint solve stops.
+
+    Warns
+    -----
+    ResolutionWarning
+        If the observable magnifies the field's error so much that the kernels are off by over 3%.
+
+    Examples
+    --------
+    A kilogram that is added at a distance d from a point changes the potential there by −G/d:
+
+    >>> from gplspec import G, Body, Layer, PotentialAt, Shape, kernels, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=8)
+    >>> found = kernels(field, PotentialAt([0.0, 0.0, 3000.0]))
+    >>> print(f"{found.density([0.0, 0.0, 500.0]):.4e}, {-G / 2500:.4e}")
+    -2.6697e-14, -2.6697e-14
     """
     require_body_field(field)
     if not isinstance(observable, Observable):
@@ -75,17 +99,33 @@ def _relative_rms(values: np.ndarray, reference: np.ndarray) -> float:
 
 
 class Kernels:
-    """The first-order change of an observable Q. Units are SI, with Q in the observable's own.
+    """The sensitivity of an observable Q to a body's density and shapes, as `kernels` returns it.
 
-    In reduced form, δQ = ∫ K δϱ dV + Σ ∮ K_Σ δh dS, where δh is each interface's outward shift.
-    In the paper's full form, δQ = ∫ [K_ρ δρ + K_ξ·δξ + K_F : δF] dV over the reference ball.
+    The change of Q has two forms, to first order. The reduced form is
+
+        δQ = ∫ K δϱ dV + Σ ∮ K_Σ δh dS,
+
+    where δϱ is the change of density at a fixed point, and δh is the outward shift of each
+    interface. `density` gives K, and `interface` gives K_Σ. The full form is an integral over the
+    spherical reference body and the ball around it (Myhill et al., equation 44),
+
+        δQ = ∫ (K_ρ δρ + K_ξ·δξ + K_F : δF) dV,
+
+    where ρ is the `ReferentialDensity`, ξ is `Field.mapping` and F is its gradient. K_ρ equals K,
+    `displacement` gives K_ξ, and `deformation` gives K_F. `predict` evaluates either form.
 
     Attributes
     ----------
-    value, units
-        Of the observable.
-    iterations, residual
-        Of the adjoint solve; 0 if none was needed.
+    field : Field
+        The field for which the kernels were found.
+    value : float
+        Q for that field.
+    units : str
+        The units of Q, such as "m2 s-2".
+    iterations : int
+        The number of iterations of the adjoint solve, or 0 if none was needed.
+    residual : float
+        The relative residual of the adjoint solve, or 0 if none was needed.
     """
 
     def __init__(
@@ -111,25 +151,46 @@ class Kernels:
         return max(self._adjoint_error if self._uses_adjoint else 0.0, self._least_error)
 
     def density(self, points: ArrayLike, frame: str = "physical") -> np.ndarray:
-        """Return K = K_ρ = 4πGχ in Q per kg, at physical or at "referential" points in m.
+        """Return the density kernel K in units of Q per kg, shape (...).
 
-        It is unbounded at the observable's own points, and there it is NaN.
+        It is 4πG times the adjoint potential (Myhill et al., equation 49). At the observable's own
+        points it is unbounded, and is returned as NaN.
+
+        Parameters
+        ----------
+        points
+            Positions in m, shape (..., 3).
+        frame
+            "physical" for points of the real body, or "referential" for points of the spherical
+            reference body.
         """
         return FOUR_PI_G * self._chi(self._physical(points, frame), 0)
 
     def interface(self, points: ArrayLike, index: int = -1) -> np.ndarray:
-        """Return K_Σ = (ϱ inside − ϱ outside) K in Q per m³, at physical points on an interface.
+        """Return the kernel K_Σ of an interface's outward shift, in Q per m³, shape (...).
 
-        `index` counts the layers and then the inclusions; −1 is the surface.
+        It is the density kernel times the density inside the interface less that outside.
+
+        Parameters
+        ----------
+        points
+            Positions on the interface in m, shape (..., 3).
+        index
+            The layer or inclusion that the interface bounds. The default is the surface.
         """
         structure, array = self._solved.structure, as_points(points)
         jump = structure.jump(structure.region_index(index, "index"))
         return sample(jump, array) * self.density(array)
 
     def vertices(self, index: int = -1) -> np.ndarray:
-        """Return ∂Q/∂vertex in Q per m for an interface that is a mesh, shaped as its vertices.
+        """Return the derivative of Q with respect to each vertex of a mesh, in Q per m.
 
-        The faces near the observable's points are integrated in closed form.
+        The result has the shape of the mesh's `vertices`, (n, 3).
+
+        Parameters
+        ----------
+        index
+            The layer or inclusion that the mesh bounds. The default is the surface.
         """
         structure = self._solved.structure
         number = structure.region_index(index, "index")
@@ -144,10 +205,16 @@ class Kernels:
         return result
 
     def deformation(self, points: ArrayLike, frame: str = "physical") -> np.ndarray:
-        """Return the tensor kernel in Q per m³, shape (..., 3, 3).
+        """Return the kernel of the deformation gradient, in Q per m³, shape (..., 3, 3).
 
-        At "referential" points it is K_F, which multiplies δF. At physical points it is
-        K_F Fᵀ / J, which multiplies the physical gradient of the displacement.
+        Parameters
+        ----------
+        points
+            Positions in m, shape (..., 3).
+        frame
+            At "referential" points the result is K_F, which multiplies δF (Myhill et al., equation
+            52). At "physical" points it is K_F Fᵀ/J, which multiplies the gradient of the
+            displacement in the real body.
         """
         physical = self._physical(points, frame)
         kernel = deformation_kernel(-self.field.acceleration(physical), self._chi(physical, 1))
@@ -158,12 +225,20 @@ class Kernels:
         return kernel @ np.swapaxes(cofactor, -1, -2)
 
     def displacement(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return K_ξ, which is concentrated at the observable's points inside the ball.
+        """Return K_ξ, which is concentrated at the observable's own points.
 
-        A fixed physical point slides through the reference body when the mapping changes. With u
-        the displacement, that adds Σ (vector·u + tensor : ∇u) to δQ. The three results are the
-        physical points (n, 3) in m, the vectors (n, 3) in Q per m, and the tensors (n, 3, 3) in Q,
-        which only accelerations have.
+        A fixed point in space slides through the reference body when the mapping changes. With u
+        the displacement, that adds Σ (vector·u + tensor : ∇u) to δQ. The sum is over the
+        observable's points within the ball of the solve, since the mapping changes only there.
+
+        Returns
+        -------
+        points : numpy.ndarray
+            Those points in m, shape (n, 3).
+        vectors : numpy.ndarray
+            Their vectors in Q per m, shape (n, 3).
+        tensors : numpy.ndarray
+            Their tensors in the units of Q, shape (n, 3, 3). Only accelerations have them.
         """
         discretization, weights = self._solved.discretization, self._weights
         if self._adjoint is not None:
@@ -178,15 +253,35 @@ class Kernels:
         referential_density: Density | None = None,
         form: str = "full",
     ) -> float:
-        """Return δQ to first order, in the observable's units, for a change given as to `perturb`.
+        """Return δQ to first order, in the observable's units, for a change of the body.
 
-        The "full" form is the exact derivative of the discrete solution. The "reduced" form,
-        which needs `other_body`, agrees with it to the truncation error. Where no mapping moves,
-        as for meshes, both give the whole effect of the moved mass.
+        Where the mapping cannot follow the change, as for meshes, the result is the whole effect of
+        the moved mass. It is checked at a higher resolution. If the field was solved to an
+        accuracy, the resolution is raised until the error is within that share of Q.
 
-        The result is checked at a higher resolution. If the field was solved to an accuracy, the
-        resolution is raised until the error is within that share of Q. A `ResolutionWarning` gives
-        an error that stays too large.
+        Parameters
+        ----------
+        other_body, displacement, referential_density
+            The change, as for `perturb`.
+        form
+            "full" is the exact derivative of the discrete solution. "reduced" needs `other_body`,
+            and agrees with the full form to within the truncation error.
+
+        Warns
+        -----
+        ResolutionWarning
+            If the error of δQ stays too large.
+
+        Examples
+        --------
+        A radius that is 0.1% larger adds 0.3% to the mass, and so to the potential outside:
+
+        >>> from gplspec import Body, Layer, PotentialAt, Shape, kernels, solve
+        >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=8)
+        >>> found = kernels(field, PotentialAt([0.0, 0.0, 3000.0]))
+        >>> change = found.predict(Body([Layer(Shape.sphere(1001.0), 2000.0)]))
+        >>> print(f"{change / found.value:.6f}")
+        0.003000
         """
         is_reduced = one_of(form, "form", ("full", "reduced")) == "reduced"
         model = ChangedModel.checked(self.field, other_body, displacement, referential_density)

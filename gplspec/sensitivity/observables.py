@@ -31,19 +31,32 @@ _ALIASING_EXPONENT = 14
 
 
 class Observable(ABC):
-    """A real number Q computed from a field. Observables can be added, and scaled by numbers.
+    """A real number Q that is computed from a field, and whose `kernels` can be found.
 
-    For one of your own, define `value` and `linearized`, and name Q's `units`, such as "m2 s-2".
+    Observables can be added, subtracted, and multiplied by numbers. For one of your own, inherit
+    from this class, define `value` and `linearized`, and set `units`.
+
+    Attributes
+    ----------
+    units : str
+        The units of Q, such as "m2 s-2". They only label the results.
 
     Examples
     --------
+    The square of the potential at a point, whose derivative is 2φ times that of φ:
+
+    >>> from gplspec import Body, Layer, Observable, PotentialAt, Shape, kernels, solve
     >>> class Squared(Observable):
-    ...     def __init__(self, point):
-    ...         self.potential = PotentialAt(point)
+    ...     units = "m4 s-4"
+    ...     potential = PotentialAt([0.0, 0.0, 3000.0])
     ...     def value(self, field):
     ...         return self.potential.value(field) ** 2
     ...     def linearized(self, field):
     ...         return 2 * self.potential.value(field) * self.potential
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> found = kernels(solve(body, lmax=8), Squared())
+    >>> print(f"{found.predict(body.with_densities([2020.0])) / found.value:.4f}")
+    0.0200
     """
 
     units = "unknown"
@@ -51,11 +64,11 @@ class Observable(ABC):
 
     @abstractmethod
     def value(self, field: Field) -> float:
-        """Return Q."""
+        """Return Q for a `field`, in the observable's `units`."""
 
     @abstractmethod
     def linearized(self, field: Field) -> Observable:
-        """Return a weighted sum of other observables that has Q's derivative at this field."""
+        """Return a weighted sum of other observables that has the derivative of Q at `field`."""
 
     def __add__(self, other: Any) -> Observable:
         if isinstance(other, numbers.Real) and other == 0:  # lets sum() start
@@ -95,7 +108,26 @@ class _Linear(Observable):
 
 
 class PotentialAt(_Linear):
-    """The potential in m²/s² at a fixed physical point in m, or its weighted sum over several."""
+    """The observable Q = Σ wᵢ φ(xᵢ) in m²/s²: the potential at a point, or a sum over several.
+
+    Parameters
+    ----------
+    point
+        The position in m, shape (3,), or several, shape (n, 3). They stay fixed in space when the
+        body changes.
+    weights
+        The weights w: one number, or one for each point.
+
+    Examples
+    --------
+    The difference in potential between two heights is GM (1/r₁ − 1/r₂):
+
+    >>> from gplspec import G, Body, Layer, PotentialAt, Shape, solve
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> rise = PotentialAt([0, 0, 2000]) - PotentialAt([0, 0, 1000])
+    >>> print(f"{rise.value(solve(body, lmax=4)):.6f}, {G * body.mass / 2000:.6f}")
+    0.279572, 0.279572
+    """
 
     units = "m2 s-2"
 
@@ -105,10 +137,24 @@ class PotentialAt(_Linear):
 
 
 class AccelerationAt(_Linear):
-    """The component in m/s² of the acceleration along a direction, at a fixed physical point.
+    """The observable Q = Σ wᵢ nᵢ·g(xᵢ) in m/s²: one component of the acceleration, or a sum.
 
-    The direction is a vector of any length, and by default points down, at the origin. Several
-    points give a weighted sum.
+    Parameters
+    ----------
+    point
+        The position in m, shape (3,), or several, shape (n, 3). They stay fixed in space when the
+        body changes.
+    direction
+        The direction n, as a vector of any length, or one for each point. By default it points
+        down, toward the origin.
+    weights
+        The weights w: one number, or one for each point.
+
+    Examples
+    --------
+    >>> from gplspec import AccelerationAt, prem, solve
+    >>> print(f"{AccelerationAt([6371e3, 0, 0]).value(solve(prem(), lmax=4)):.3f} m/s²")
+    9.822 m/s²
     """
 
     units = "m s-2"
@@ -122,11 +168,30 @@ class AccelerationAt(_Linear):
 
 
 class PotentialHarmonic(_Linear):
-    """A coefficient in m²/s² of the potential on a sphere about the origin, outside the body.
+    """The observable that is one harmonic coefficient of the potential on a sphere, in m²/s².
 
-    It is real, 4π-normalised and without the Condon–Shortley phase. A negative order selects the
-    sine. In terms of Stokes coefficients at that radius, it is −GM C / radius. Its kernels
-    hold in and on the body, and not far above it.
+    The coefficient is real and 4π-normalised, without the Condon–Shortley phase. It equals
+    −GM Cₗₘ/R, where the Stokes coefficient Cₗₘ has the sphere's radius R as its reference. This is
+    the observable of Myhill et al. (equation 53), in another normalisation. Its kernels hold in and
+    on the body, but not far above it. The arguments are kept as attributes.
+
+    Parameters
+    ----------
+    degree
+        The degree l.
+    order
+        The order m, from −l to l. A negative order selects the sine term.
+    radius
+        The radius in m of the sphere, which is centred on the origin and must enclose the body.
+
+    Examples
+    --------
+    >>> from gplspec import Body, Layer, PotentialHarmonic, Shape, solve
+    >>> field = solve(Body([Layer(Shape.ellipsoid(1000.0, 1000.0, 950.0), 2000.0)]), lmax=12)
+    >>> stokes = field.stokes(2, reference_radius=1500.0)
+    >>> exact = -stokes.gm * stokes.coeffs[0, 2, 0] / 1500
+    >>> print(f"{PotentialHarmonic(2, 0, 1500.0).value(field):.4e}, {exact:.4e}")
+    1.3725e-03, 1.3725e-03
     """
 
     units = "m2 s-2"
@@ -193,7 +258,28 @@ class WeightedSum(Observable):
 
 
 class Misfit(Observable):
-    """The least-squares misfit ½ Σ ((Q − observed) / sigma)² of several observables."""
+    """The observable ½ Σ ((Qᵢ − observedᵢ)/σᵢ)², which is a dimensionless least-squares misfit.
+
+    Its kernels give the gradient of the misfit from one adjoint solve, however many terms it has.
+
+    Parameters
+    ----------
+    observables
+        The observables Qᵢ.
+    observed
+        The measured value of each, in its own units.
+    sigma
+        The standard deviation σ in the same units: one number, or one for each observable.
+
+    Examples
+    --------
+    A value that is two standard deviations off has a misfit of 2²/2:
+
+    >>> from gplspec import AccelerationAt, Misfit, prem, solve
+    >>> field, gravity = solve(prem(), lmax=4), AccelerationAt([6371e3, 0, 0])
+    >>> print(f"{Misfit([gravity], gravity.value(field) + 0.02, sigma=0.01).value(field):.3f}")
+    2.000
+    """
 
     units = "1"
 

@@ -44,29 +44,51 @@ def perturb(
 ) -> Field:
     """Return the `Field` of a changed body, to first order in the change.
 
-    This is the forward sensitivity theory of Myhill, Maitra & Al-Attar. The result evaluates like
-    any field, at physical points of the changed body. Its `iterations` and `residual` are those of
-    δζ, and its error estimates include the terms that are left out.
+    This is the forward sensitivity theory of Myhill et al. (section 3.1, equation 39). A change δξ
+    of the mapping from the spherical reference body, and a change δρ of the `ReferentialDensity`,
+    make a change δζ of the potential in the reference body. It solves the same equations as the
+    field itself, with another right side.
 
-    If `field` was solved to an accuracy, the resolution is raised until the first-order change
-    meets that accuracy too. Otherwise it stays the field's own.
+    The result is evaluated like any field, at points of the changed body. Its `iterations` and
+    `residual` are those of δζ, and its error estimates include the terms that are left out. If
+    `field` was solved to an accuracy, the resolution is raised until δζ meets that accuracy too.
 
     Parameters
     ----------
+    field
+        The field of the body before the change.
     other_body
-        A body with other shapes and densities. Unless `field` is conforming and the layers
-        correspond, the problem is linear in the moved mass and no second-order error is made.
-    displacement, referential_density
-        Instead of a body, δξ(x) in m and δρ(x) in kg/m³: functions of referential points (..., 3)
-        in the body. The displacement is any smooth vector field, and carries the mass with it.
+        The changed body, which may have other shapes and densities. Unless `field.method` is
+        "conforming" and the layers of the two bodies correspond, the whole effect of the moved mass
+        is computed, and there is no error of second order.
+    displacement
+        In place of `other_body`, δξ in m: a smooth function from points of the reference body in m
+        to vectors, both of shape (..., 3). The mass moves with it.
+    referential_density
+        In place of `other_body`, δρ in kg/m³: a number, or a function of points of the reference
+        body. It may be given with `displacement`. Both need a "conforming" field, and their result
+        keeps the unchanged `body` and has no Stokes coefficients.
     tolerance
-        On the relative residual of δζ. It can be loose, because δζ is itself small. Where either
-        body has exact parts, the other is solved afresh, to the field's own tolerance.
+        The relative residual of δζ. It can be loose, because δζ is itself small. If either body has
+        parts that are summed exactly, `other_body` is solved afresh to the field's own tolerance.
 
     Warns
     -----
     ResolutionWarning
         If the change has detail that the resolution misses.
+
+    Examples
+    --------
+    Flatten a sphere by 1%. The first-order potential above the pole is close to the full solution:
+
+    >>> from gplspec import Body, Layer, Shape, perturb, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=8)
+    >>> flattened = Body([Layer(Shape.ellipsoid(1000.0, 1000.0, 990.0), 2000.0)])
+    >>> for each in (field, perturb(field, flattened), solve(flattened, lmax=8)):
+    ...     print(f"{each.potential([0, 0, 2000]):.4f}")
+    -0.2796
+    -0.2765
+    -0.2765
     """
     model = ChangedModel.checked(field, other_body, displacement, referential_density)
     solved = superposition_of(field)

@@ -34,13 +34,31 @@ _SHAPES: WeakValueDictionary[int, Shape] = WeakValueDictionary()
 class Shape:
     """A closed surface, in metres, in the body's frame: x toward longitude 0 and z north.
 
-    Make one with `read_shape` or with the constructors here. A shape never changes: its methods
-    return new shapes, and a mesh's `vertices` and `faces` must not be written to.
+    Make one with `read_shape`, `Shape.sphere`, `Shape.ellipsoid`, `Shape.from_coefficients` or
+    `Shape.from_mesh`. A shape never changes: its methods return new shapes.
+
+    Only a mesh has the three arrays below, and they must not be written to. Any further attribute
+    that one kind of shape has is private.
+
+    Attributes
+    ----------
+    vertices : numpy.ndarray
+        The vertices of a mesh in m, shape (n, 3).
+    faces : numpy.ndarray
+        The three vertices of each triangle, counted from 0 and anticlockwise as seen from outside,
+        shape (m, 3).
+    source_vertices : numpy.ndarray
+        The row that each vertex had before the mesh was repaired, shape (n,).
 
     Examples
     --------
-    >>> round(Shape.ellipsoid(3.0, 2.0, 1.0).volume / math.pi, 12)
-    8.0
+    Scale an ellipsoid to a known volume, and cut it in half:
+
+    >>> from gplspec import Shape
+    >>> shape = Shape.ellipsoid(3.0, 2.0, 1.0).scaled(volume=8e9)
+    >>> north = shape.cut(point=[0, 0, 0], normal=[0, 0, 1])
+    >>> print(f"{north.volume:.2e} m³")
+    4.00e+09 m³
     """
 
     def __init__(self, geometry: Geometry) -> None:
@@ -82,32 +100,110 @@ class Shape:
 
     @staticmethod
     def sphere(radius: float, center: ArrayLike = ORIGIN) -> Shape:
-        """Return a sphere, with its radius and centre in m."""
+        """Return a sphere.
+
+        Parameters
+        ----------
+        radius
+            The radius in m.
+        center
+            The position of the centre in m, shape (3,).
+
+        Examples
+        --------
+        >>> from gplspec import Shape
+        >>> Shape.sphere(1000.0).contains([[0, 0, 999], [0, 0, 1001]]).tolist()
+        [True, False]
+        """
         radius = positive(radius, "The sphere's radius")
         return Shape.ellipsoid(radius, radius, radius, center)
 
     @staticmethod
     def ellipsoid(a: float, b: float, c: float, center: ArrayLike = ORIGIN) -> Shape:
-        """Return an ellipsoid with semi-axes a, b and c in m, along x, y and z."""
+        """Return the ellipsoid (x/a)² + (y/b)² + (z/c)² = 1. Use `rotated` for other axes.
+
+        Parameters
+        ----------
+        a, b, c
+            The semi-axes in m, along x, y and z.
+        center
+            The position of the centre in m, shape (3,).
+
+        Examples
+        --------
+        The volume is 4πabc/3:
+
+        >>> from math import pi
+        >>> from gplspec import Shape
+        >>> print(f"{Shape.ellipsoid(3.0, 2.0, 1.0).volume / pi:.6f}")
+        8.000000
+        """
         axes = [positive(axis, "An ellipsoid's semi-axis") for axis in (a, b, c)]
         return Shape(Ellipsoid(np.array(axes), as_vector(center, "center")))
 
     @staticmethod
     def from_coefficients(coefficients: Any, center: ArrayLike = ORIGIN) -> Shape:
-        """Return the surface whose radius in metres has these harmonic coefficients.
+        """Return the surface whose radius is a series of spherical harmonics.
 
-        They are a `pyshtools.SHCoeffs` in any convention, or an array of shape
-        (2, lmax + 1, lmax + 1): real, 4π-normalised, without the Condon–Shortley phase.
+        At latitude β and longitude λ, the radius must be positive, and is
+
+            r = Σ P̄ₗₘ(sin β) (Cₗₘ cos mλ + Sₗₘ sin mλ).
+
+        Parameters
+        ----------
+        coefficients
+            The coefficients in m, as a `pyshtools.SHCoeffs` in any convention, or as an array of
+            shape (2, lmax + 1, lmax + 1). An array holds Cₗₘ at `[0, l, m]` and Sₗₘ at `[1, l, m]`,
+            4π-normalised and without the Condon–Shortley phase.
+        center
+            The point in m from which the radius is measured, shape (3,).
+
+        Examples
+        --------
+        At the pole P̄₂₀ is √5, so the radius there is 1000 − 10√5 m:
+
+        >>> import numpy as np
+        >>> from gplspec import Shape
+        >>> coefficients = np.zeros((2, 3, 3))
+        >>> coefficients[0, 0, 0], coefficients[0, 2, 0] = 1000.0, -10.0
+        >>> print(f"{Shape.from_coefficients(coefficients).radius(90, 0):.3f}")
+        977.639
         """
         return Shape(HarmonicShape.checked(_series(coefficients), as_vector(center, "center")))
 
     @staticmethod
     def from_mesh(vertices: ArrayLike, faces: ArrayLike) -> Shape:
-        """Return the polyhedron with these vertices (n, 3) and triangles (m, 3), counted from 0.
+        """Return the polyhedron that a closed mesh of triangles bounds.
 
-        Seams are welded, collapsed faces dropped and reversed faces turned, with a warning. An
-        open mesh is refused. The result's `vertices` and `faces` are those that remain, and
-        `source_vertices` gives each vertex's row in the input.
+        Parameters
+        ----------
+        vertices
+            The positions in m, shape (n, 3).
+        faces
+            The three vertices of each triangle, counted from 0, shape (m, 3).
+
+        Raises
+        ------
+        InputError
+            If the mesh has a hole, or parts that overlap. A surface that cuts through itself is not
+            detected.
+
+        Warns
+        -----
+        RepairWarning
+            If seams were welded, collapsed faces dropped or reversed faces turned. The result's
+            `vertices` and `faces` are those that remain, and its `source_vertices` gives each
+            vertex's row in the input.
+
+        Examples
+        --------
+        The corner of a cube has a sixth of its volume:
+
+        >>> from gplspec import Shape
+        >>> vertices = [[0, 0, 0], [6, 0, 0], [0, 6, 0], [0, 0, 6]]
+        >>> faces = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+        >>> print(f"{Shape.from_mesh(vertices, faces).volume:.3f} m³")
+        36.000 m³
         """
         return Shape(repaired(as_points(vertices, "vertices"), np.asarray(faces)))
 
@@ -118,7 +214,7 @@ class Shape:
 
     @property
     def centroid(self) -> np.ndarray:
-        """The centre of the enclosed volume, in m."""
+        """The centre of the enclosed volume in m, shape (3,). It is the centre of figure."""
         return self._geometry.centroid
 
     @property
@@ -130,20 +226,31 @@ class Shape:
     def mean_radius(self) -> float:
         """The mean in m of the outermost radius over all directions: the degree-0 coefficient.
 
-        It is about a harmonic shape's own centre. For others it is about the origin, or about the
-        centroid if that is over 0.3 equivalent radii away.
+        A harmonic shape measures it from its own centre. Any other measures it from the origin, or
+        from the centroid if that is more than 0.3 equivalent radii from the origin.
         """
         return self._geometry.mean_radius
 
     def contains(self, points: ArrayLike) -> np.ndarray:
-        """Return whether each point (..., 3) is inside. One on the surface counts as inside."""
+        """Return whether each point is inside, as booleans of shape (...).
+
+        Parameters
+        ----------
+        points
+            Positions in m, shape (..., 3). One on the surface counts as inside.
+        """
         array = as_points(points)
         return self._geometry.contains(array.reshape(-1, 3)).reshape(array.shape[:-1])
 
     def radius(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
         """Return the distance in m from the origin to the outermost surface, in some directions.
 
-        The angles are in degrees, and broadcast. The radius is NaN where a ray misses the shape.
+        The result has the shape to which the two angles broadcast. It is NaN where a ray misses.
+
+        Parameters
+        ----------
+        latitude, longitude
+            The planetocentric latitude and the east longitude, in degrees.
         """
         north, east = np.broadcast_arrays(np.asarray(latitude, float), np.asarray(longitude, float))
         if not ((np.abs(north) <= 90).all() and np.isfinite(east).all()):
@@ -154,7 +261,16 @@ class Shape:
         return np.where(radii > 0, radii, np.nan).reshape(north.shape)[()]
 
     def truncated(self, degree: int) -> Shape:
-        """Return the harmonic expansion of the outermost radius to a degree; see `mean_radius`."""
+        """Return the smooth shape whose radius is this one's harmonic series, up to a degree.
+
+        The radius is the outermost one, so overhangs are filled in. It is measured from the same
+        point as `mean_radius`.
+
+        Parameters
+        ----------
+        degree
+            The highest harmonic degree to keep.
+        """
         return Shape(truncated(self._geometry, integer(degree, "degree", 0, MAX_DEGREE)))
 
     def scaled(
@@ -164,7 +280,17 @@ class Shape:
         volume: float | None = None,
         mean_radius: float | None = None,
     ) -> Shape:
-        """Return the shape scaled about the origin: by a factor, or to a size in m³ or in m."""
+        """Return the shape scaled about the origin. Give exactly one of the arguments.
+
+        Parameters
+        ----------
+        factor
+            The number that multiplies every length.
+        volume
+            The volume of the result, in m³.
+        mean_radius
+            The mean radius of the result, in m.
+        """
         if [factor, volume, mean_radius].count(None) != 2:
             raise InputError("Give exactly one of factor, volume and mean_radius to scale a shape.")
         if volume is not None:
@@ -174,7 +300,7 @@ class Shape:
         return Shape(self._geometry.moved(positive(factor, "factor"), np.zeros(3)))
 
     def translated(self, offset: ArrayLike) -> Shape:
-        """Return the shape moved by a vector in m."""
+        """Return the shape moved by `offset`, a vector in m of shape (3,)."""
         return Shape(self._geometry.moved(1.0, as_vector(offset, "offset")))
 
     def centered(self) -> Shape:
@@ -182,7 +308,13 @@ class Shape:
         return self.translated(-self.centroid)
 
     def rotated(self, rotation: Any) -> Shape:
-        """Return the shape turned about the origin, by a scipy `Rotation` or its 3 × 3 matrix."""
+        """Return the shape turned about the origin, so that each point x moves to R x.
+
+        Parameters
+        ----------
+        rotation
+            R, as a `scipy.spatial.transform.Rotation` or as a matrix of shape (3, 3).
+        """
         matrix = rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
         matrix = as_points(matrix, "rotation")
         is_rigid = matrix.shape == (3, 3) and np.abs(matrix @ matrix.T - np.eye(3)).max() < 1e-5
@@ -195,17 +327,27 @@ class Shape:
         return Shape(self._geometry.rotated(left @ right))
 
     def cut(self, point: ArrayLike, normal: ArrayLike) -> Shape:
-        """Return the part on the side of a plane that its normal points to, as a mesh.
+        """Return the part of the shape that lies on one side of a plane, as a mesh.
 
-        A smooth shape first becomes a fine mesh of the same volume, with its potential to 1e-6. A
-        shape that lies wholly on that side is returned as it is.
+        A smooth shape first becomes a fine mesh of the same volume, which changes its potential by
+        about 1e-6 of itself. A shape that lies wholly on the chosen side is returned as it is.
+
+        Parameters
+        ----------
+        point
+            Any point of the plane, in m, shape (3,).
+        normal
+            A vector normal to the plane that points toward the part to keep, shape (3,).
         """
         from gplspec.shapes.booleans import cut  # manifold3d is slow to import
 
         return shape_of(cut(self._geometry, as_vector(point, "point"), as_vector(normal, "normal")))
 
     def intersection(self, other: Shape) -> Shape:
-        """Return what lies within both shapes: a mesh, unless one holds the other."""
+        """Return the shape that lies within both this one and `other`.
+
+        It is a mesh, made as for `cut`, unless one of the two shapes holds the other.
+        """
         if not isinstance(other, Shape):
             raise InputError(f"A shape intersects another Shape; got {other!r}.")
         from gplspec.shapes.booleans import intersection
@@ -213,9 +355,15 @@ class Shape:
         return shape_of(intersection(self._geometry, other._geometry))
 
     def inset(self, depth: float) -> Shape:
-        """Return the surface that lies `depth` metres beneath this one.
+        """Return the surface that lies at a constant depth beneath this one, as under a regolith.
 
-        It never folds: what is thinner than twice the depth vanishes, and a neck may part.
+        The surface never folds: a part that is thinner than twice the depth vanishes, and a neck
+        may come apart.
+
+        Parameters
+        ----------
+        depth
+            The distance in m from the nearest point of this surface. It holds to about 2% in rms.
         """
         from gplspec.shapes.inset import inset
 

@@ -29,37 +29,56 @@ def solve(
     initial: Field | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Field:
-    """Return the gravity field of a body, in SI units: φ < 0, and g = −∇φ.
+    """Return the gravity field of a body, as a `Field`.
 
-    Smooth layers are mapped to spheres and solved spectrally (Myhill, Maitra & Al-Attar). Uniform
-    meshes are summed over their faces (Werner & Scheeres 1997), through a tree of multipoles.
+    The potential φ solves Poisson's equation for the density ϱ, and vanishes far away:
+
+        ∇²φ = 4πGϱ.
+
+    Smooth layers are mapped to concentric spheres, on which the equation is solved with spherical
+    harmonics and radial spectral elements (Myhill et al., equation 14). Uniform meshes are summed
+    over their faces (Werner & Scheeres 1997). Usually `accuracy` is the only setting to give.
 
     Parameters
     ----------
+    body
+        The body.
     lmax
-        The highest harmonic degree: 64, unless `accuracy` chooses it. Uniform meshes need none.
+        The highest harmonic degree. It is 64 unless `accuracy` chooses it. Uniform meshes do not
+        use it.
     accuracy
-        The relative rms error of the potential on the surface and on every other interface.
-        Between them it is at most ten times that. The acceleration's error is larger, on a smooth
-        surface by 100 to a few thousand times; see `Field.acceleration_error`. The settings that
-        are not given are refined until the accuracy is met. Without it, meshes are summed to 5e-9.
+        The relative rms error to allow in the potential, on the surface and on every other
+        interface. Between them the error is at most ten times that. The settings that you do not
+        give are refined until this is met. The acceleration's error is larger, on a smooth surface
+        by 100 to a few thousand times; see `Field.acceleration_error`. Without an accuracy, meshes
+        are summed to 5e-9.
     tolerance
-        On the relative residual: 1e-12, unless `accuracy` chooses it.
+        The relative residual at which to stop iterating. It is 1e-12 unless `accuracy` chooses it.
     threads
-        By default OMP_NUM_THREADS, or else every core.
+        The number of threads. By default it is `OMP_NUM_THREADS`, or else the number of cores.
     method
-        "auto" picks for each part of the body. Two others give all of it to one spectral solve:
-        "conforming" maps every interface to a sphere, and converges fast on smooth shapes;
-        "nonconforming" integrates the mass along rays, and takes any closed shape.
-    order, elements, ball_radius
-        The radial mesh: the polynomial order, a number of equal elements across the body, and
-        the radius in m of the ball around it. By default the mesh is graded and follows lmax.
+        "auto" picks a method for each part of the body. Two others give the whole body to one
+        spectral solve. "conforming" maps every interface to a sphere, and converges fast on smooth
+        shapes. "nonconforming" integrates the mass along rays, and takes any closed shape.
+    order
+        The polynomial order of the radial elements, from 2 to 24. By default it follows `lmax`.
+    elements
+        The number of equal radial elements across the body. By default the elements are narrowest
+        at the interfaces.
+    ball_radius
+        The radius in m of the ball around the body in which the equation is solved. Outside it the
+        field is a harmonic series. By default it is chosen to suit the shape.
     initial
-        The field of a similar body, to start from.
+        The field of a similar body, from which the iteration starts.
+    max_iterations
+        The greatest number of iterations to allow.
 
     Raises
     ------
-    InputError, ConvergenceError
+    InputError
+        If a setting does not suit the body, or the solve would not fit in memory.
+    ConvergenceError
+        If the iteration does not reach its tolerance.
 
     Warns
     -----
@@ -67,12 +86,21 @@ def solve(
         If `accuracy` cannot be reached, or if the estimated error on any interface is above 1e-4
         in the potential or 3% in the acceleration.
 
+    See Also
+    --------
+    Solver : For many densities in the same shapes.
+
     Examples
     --------
-    >>> from gplspec import Layer, Shape
-    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=4)
-    >>> round(float(field.potential([2000.0, 0.0, 0.0])), 6)
-    -0.279572
+    At the centre of a uniform spheroid of eccentricity e, φ = −2πGϱac arcsin(e)/e. Here e is 0.6:
+
+    >>> from math import asin, pi
+    >>> from gplspec import G, Body, Layer, Shape, solve
+    >>> body = Body([Layer(Shape.ellipsoid(1000.0, 1000.0, 800.0), 2000.0)])
+    >>> field = solve(body, accuracy=1e-8)
+    >>> exact = -2 * pi * G * 2000 * 1000 * 800 * asin(0.6) / 0.6
+    >>> print(f"{field.potential([0, 0, 0]):.6f}, {exact:.6f}")
+    -0.719622, -0.719622
     """
     solver = Solver(
         body,
@@ -88,15 +116,24 @@ def solve(
 
 
 class Solver:
-    """The set-up for one body's shapes, kept for many densities. The arguments are `solve`'s.
+    """A solver that is prepared once for a body's shapes, and then used for many densities.
+
+    Parameters
+    ----------
+    body
+        The body whose shapes are kept.
+    lmax, accuracy, threads, method, order, elements, ball_radius
+        The settings, as for `gplspec.solve`.
 
     Examples
     --------
-    >>> from gplspec import Layer, Shape
+    The field is proportional to the density:
+
+    >>> from gplspec import Body, Layer, Shape, Solver
     >>> solver = Solver(Body([Layer(Shape.ellipsoid(3e3, 2.5e3, 2e3), 1000.0)]), lmax=24)
     >>> light, heavy = solver.solve_many([[1000.0], [3000.0]])
-    >>> round(float(heavy.potential([0, 0, 0]) / light.potential([0, 0, 0])), 9)
-    3.0
+    >>> print(f"{heavy.potential([0, 0, 0]) / light.potential([0, 0, 0]):.6f}")
+    3.000000
     """
 
     def __init__(
@@ -141,9 +178,15 @@ class Solver:
         initial: Field | None = None,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Field:
-        """Return the `Field` for the body's own densities, or for these.
+        """Return the `Field` for one set of densities.
 
-        They are in kg/m³, for each layer and then each inclusion. The keywords are `solve`'s.
+        Parameters
+        ----------
+        densities
+            A density in kg/m³ for each layer and then each inclusion, of any kind that `Layer`
+            takes. By default they are the body's own.
+        tolerance, initial, max_iterations
+            The settings of the iteration, as for `gplspec.solve`.
         """
         body = self._body if densities is None else self._body.with_densities(densities)
         if initial is not None and not isinstance(initial, Field):
@@ -157,7 +200,16 @@ class Solver:
     def solve_many(
         self, densities: Iterable[Sequence[Any]], *, tolerance: float | None = None
     ) -> list[Field]:
-        """Return a `Field` for each list of densities, solved side by side on the threads."""
+        """Return a `Field` for each of several sets of densities, solved one on each thread.
+
+        Parameters
+        ----------
+        densities
+            The sets, each as for `Solver.solve`. A density function may be called from several
+            threads at once.
+        tolerance
+            The relative residual at which each iteration stops, as for `gplspec.solve`.
+        """
         assembly = self._assembly.with_iteration(tolerance, MAX_ITERATIONS)
         bodies = [self._body.with_densities(each) for each in densities]
         with using_threads(assembly.settings.threads):

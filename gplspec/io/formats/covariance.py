@@ -41,22 +41,48 @@ def read_covariance(
     units: str | None = None,
     normalization: str | None = None,
 ) -> np.ndarray:
-    """Return the covariance of a field's coefficients, of shape (2, L+1, L+1, 2, L+1, L+1).
-
-    It is dimensionless, for the 4π-normalised coefficients [cos/sin, l, m] × [cos/sin, l, m]. The
-    place [0, 0, 0] stands for δGM/GM. Where the file has no parameter it is 0, and the file's
-    other parameters, such as Love numbers, are left out.
+    """Return the covariance of a measured field's Stokes coefficients, for `StokesData`.
 
     Parameters
     ----------
     path
-        A PDS SHBDR file, or a table of rows `C l m S l m value`; or the label of either.
+        A PDS SHBDR file, a table of rows such as `C 2 0 S 2 2 1.5e-12`, or the label of either.
     gravity
-        The same solution, from `read_gravity`.
+        The same solution's coefficients, from `read_gravity`.
     lmax
-        L, by default the field's degree. Memory grows as its fourth power.
-    units, normalization
-        Where no label states them: "m" or "km" for the variance of GM, and as for `read_shape`.
+        The highest degree L to keep. By default it is the field's own. The result takes
+        32 (L + 1)⁴ bytes, which is 3.3 GB at degree 100.
+    units
+        "m" or "km", for the variance of GM, if no label states it.
+    normalization
+        The file's normalisation if no label states it, as for `read_shape`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The dimensionless covariance of the 4π-normalised coefficients, shape
+        (2, L + 1, L + 1, 2, L + 1, L + 1). Each three indices pick the cosine (0) or sine (1) term,
+        the degree and the order. The place `[0, 0, 0]` stands for δGM/GM. Coefficients that the
+        file lacks have zeros, and its other parameters, such as Love numbers, are left out.
+
+    Warns
+    -----
+    RepairWarning
+        If its standard deviations differ from the field's by over 2%, or if it states another
+        reference radius.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import prem, read_covariance
+    >>> rows = ["C 2 0 C 2 0 4e-12", "C 2 0 C 2 2 -1e-12", "C 2 2 C 2 2 9e-12"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "covariance.txt")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     covariance = read_covariance(path, prem().stokes(2), normalization="4pi")
+    >>> print(f"C₂₀ is known to {covariance[0, 2, 0, 0, 2, 0] ** 0.5:.0e}.")
+    C₂₀ is known to 2e-06.
     """
     if not all(hasattr(gravity, name) for name in ("gm", "r0", "lmax")):
         raise InputError(f"Expected a field, as read_gravity gives; got {gravity!r}.")

@@ -35,10 +35,45 @@ def read_density(
     longitude: str | None = None,
     surface_radius: float | None = None,
 ) -> CartesianGrid | SphericalGrid:
-    """Return a density model in kg/m³ from a grid in (x, y, z) or (radius, latitude, longitude).
+    """Return the density that a three-dimensional NetCDF grid describes, for a `Layer`.
 
-    It is trilinear, and must cover the layer that uses it. Missing values take the nearest one. A
-    grid by depth needs `surface_radius` in m. The other keywords stand in for missing attributes.
+    The density is trilinear between the nodes, and a missing value is replaced by the nearest one.
+    The grid must cover the layer that uses it.
+
+    Parameters
+    ----------
+    path
+        A NetCDF file whose grid is in (x, y, z), or in (radius or depth, latitude, longitude).
+    variable
+        The name of the variable to read, if the file has several.
+    units
+        The unit of the grid's lengths, such as "m" or "km", if the file does not state it.
+    density_units
+        The unit of the density, "kg/m3" or "g/cm3", if the file does not state it.
+    longitude
+        The direction in which longitude is positive, "east" or "west", if the file does not say.
+    surface_radius
+        The radius in m at depth 0, for a grid by depth.
+
+    Returns
+    -------
+    callable
+        A function from an array of positions in m, shape (..., 3), to densities in kg/m³, shape
+        (...).
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from gplspec import read_density
+    >>> values = np.broadcast_to([2.0, 3.0], (2, 2, 2))  # rising with z
+    >>> grid = xr.DataArray(values, [(axis, [-1.0, 1.0]) for axis in "xyz"], name="density")
+    >>> with TemporaryDirectory() as folder:
+    ...     grid.to_netcdf(f"{folder}/grid.nc")
+    ...     density = read_density(f"{folder}/grid.nc", units="km", density_units="g/cm3")
+    >>> print(f"{density(np.array([0.0, 0.0, 500.0])):.1f} kg/m³")
+    2750.0 kg/m³
     """
     with reading(path) as source:
         array = netcdf_grid.open_variable(source, variable, 3)
@@ -64,11 +99,47 @@ def read_tomography(
     units: str | None = None,
     longitude: str | None = None,
 ) -> Body:
-    """Return the body with ϱ (1 + factor δv/v) in the layers whose middle the model reaches.
+    """Return a body whose density ϱ is perturbed by a model of the seismic velocity v.
 
-    `factor` is δ ln ϱ / δ ln v. Depth is in `units`, and counts from the body's mean radius. The
-    anomaly is in "percent", a "fraction", or is a "velocity", which is compared with its mean at
-    each depth. Where there is no value, it is 0.
+    In each layer whose middle the model reaches, the density becomes
+
+        ϱ (1 + factor × δv/v).
+
+    Where the model has no value, δv/v is 0.
+
+    Parameters
+    ----------
+    path
+        A NetCDF file in depth, latitude and longitude, as the IRIS Earth Model Collaboration gives
+        them. Depth counts from the mean radius of the body's surface.
+    body
+        The body to perturb, such as `prem()`.
+    factor
+        The ratio δ ln ϱ / δ ln v.
+    variable
+        The name of the variable to read, if the file has several.
+    anomaly_units
+        What the values are, if the file does not say: δv/v in "percent" or as a "fraction", or the
+        "velocity" itself, which is then compared with its mean at each depth.
+    units
+        The unit of depth, such as "m" or "km", if the file does not state it.
+    longitude
+        The direction in which longitude is positive, "east" or "west", if the file does not say.
+
+    Examples
+    --------
+    With a factor of 0.3, a mantle that is 1% fast is 0.3% denser:
+
+    >>> from tempfile import TemporaryDirectory
+    >>> import xarray as xr
+    >>> from gplspec import prem, read_tomography
+    >>> axes = {"depth": [700, 2800], "latitude": [-90, 0, 90], "longitude": [0, 120, 240]}
+    >>> model = xr.DataArray(1.0, axes, list(axes), name="dvs", attrs={"units": "percent"})
+    >>> with TemporaryDirectory() as folder:
+    ...     model.to_netcdf(f"{folder}/dvs.nc")
+    ...     earth = read_tomography(f"{folder}/dvs.nc", prem(), 0.3, units="km", longitude="east")
+    >>> print(f"{earth.density([5000e3, 0, 0]) / prem().density([5000e3, 0, 0]):.4f}")
+    1.0030
     """
     with reading(path) as source:
         array = netcdf_grid.open_variable(source, variable, 3).astype(float)

@@ -45,21 +45,57 @@ def read_gravity(
     units: str | None = None,
     normalization: str | None = None,
 ) -> Any:
-    """Return a measured field as a `pyshtools.SHGravCoeffs` in SI units, with its errors.
+    """Return the Stokes coefficients of a measured gravity field, with their errors.
 
-    The coefficients are 4π-normalised, without the Condon–Shortley phase. Of a field that varies
-    in time, the static part at its reference epoch is read. The attribute `tide_system` is
-    "zero_tide", "tide_free" or "mean_tide", or None if the file does not say. Coefficients that
-    the file leaves out are 0, and `StokesData` does not count them as measured.
+    Of a field that varies in time, the static part at its reference epoch is read. Coefficients
+    that the file leaves out are 0, and `StokesData` does not count them as measured.
 
     Parameters
     ----------
-    reference_radius, gm
-        In m and m³/s². They replace the file's, with a warning, and never rescale the field.
+    path
+        A file of ICGEM, PDS SHADR or SHBDR, GMAT, STK or pyshtools, a plain table of coefficients,
+        or a PDS label. It is recognised by its content.
+    reference_radius
+        The reference radius in m. It replaces the file's own, with a warning if they differ, and
+        never rescales the coefficients.
+    gm
+        GM in m³/s², which replaces the file's own in the same way.
     units
-        "m" or "km", for the constants in a header whose layout does not settle them.
+        "m" or "km", for the constants in a header whose layout does not settle their unit.
     normalization
-        As for `read_shape`, where the file does not state it.
+        The file's normalisation if it does not state one, as for `read_shape`.
+
+    Returns
+    -------
+    pyshtools.SHGravCoeffs
+        The coefficients, 4π-normalised and without the Condon–Shortley phase, as `Body.stokes`
+        defines them. Its `r0` is in m and its `gm` in m³/s². Its `tide_system` is "zero_tide",
+        "tide_free" or "mean_tide", or None if the file does not say.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a convention is not stated. The message names the keyword.
+
+    Warns
+    -----
+    RepairWarning
+        If no body could have such coefficients or constants, or a keyword contradicts the file.
+
+    Examples
+    --------
+    Read unnormalised coefficients, in which C₂₀ is −J₂. Normalising divides that by √5:
+
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import read_gravity
+    >>> rows = ["2 0 -5.0e-3 0.0", "2 1 0.0 0.0", "2 2 1.5e-3 0.0"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "moon.txt")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     gravity = read_gravity(path, reference_radius=250e3, gm=7e9, normalization="unnorm")
+    >>> print(f"{gravity.coeffs[0, 2, 0]:.4e}")
+    -2.2361e-03
     """
     import pyshtools
 
@@ -169,18 +205,39 @@ def _warn_if_impossible(coefficients: np.ndarray, radius: float, gm: float) -> N
 def write_gravity(
     coefficients: Any, path: FilePath, *, format: str | None = None, tide_system: str | None = None
 ) -> None:
-    """Write a `pyshtools.SHGravCoeffs`, 4π-normalised and without the Condon–Shortley phase.
+    """Write Stokes coefficients to a file that other programs read.
 
-    Its uncertainties and tide system are kept, with a warning where a format has no place for them.
+    They are written 4π-normalised, without the Condon–Shortley phase, along with their
+    uncertainties and tide system.
 
     Parameters
     ----------
+    coefficients
+        A `pyshtools.SHGravCoeffs` in any convention, as from `Body.stokes` or `read_gravity`.
+    path
+        The file to write. A final .gz compresses it.
     format
-        "icgem", "gmat", "stk" or "shadr": by default for .gfc, .cof, .grv and any other name.
-        Or "basilisk" or "tudat", for those programs. SHADR's constants are in km, so pyshtools
-        needs `header_units="km"`; the others' are in m.
+        "icgem", "gmat", "stk", "shadr", "basilisk" or "tudat". By default it is "icgem" for a name
+        that ends in .gfc, "gmat" for .cof, "stk" for .grv, and otherwise "shadr". SHADR's constants
+        are in km, so pyshtools needs `header_units="km"` to read them. The others' are in m.
     tide_system
-        "zero_tide", "tide_free" or "mean_tide"; by default the one that `read_gravity` found.
+        "zero_tide", "tide_free" or "mean_tide". By default it is the one that `read_gravity` found.
+
+    Warns
+    -----
+    RepairWarning
+        If the format has no place for the uncertainties or the tide system, or if the file's name
+        suggests another format than the one that is written.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import prem, read_gravity, write_gravity
+    >>> with TemporaryDirectory() as folder:
+    ...     write_gravity(prem().stokes(lmax=4), f"{folder}/earth.gfc")
+    ...     gravity = read_gravity(f"{folder}/earth.gfc")
+    >>> print(f"GM = {gravity.gm:.3e} m³/s², R = {gravity.r0:.0f} m")
+    GM = 3.987e+14 m³/s², R = 6371000 m
     """
     if not hasattr(coefficients, "gm"):
         raise InputError(

@@ -38,17 +38,43 @@ def read_profile(
     density_units: str | None = None,
     surface_radius: float | None = None,
 ) -> Body:
-    """Return the spherical body of a 1-D model, in SI units.
+    """Return the `Body` of concentric spheres that a one-dimensional model describes.
 
-    A repeated radius or depth starts a new layer, and density is linear between the rows.
+    The model must run from the centre to the surface, in either direction. The density is linear
+    between its rows, and a repeated radius or depth starts a new layer.
 
     Parameters
     ----------
-    units, density_units
-        For a table whose column names do not state them: "m" or "km", "kg/m3" or "g/cm3". A
-        deck is in m and kg/m³; .nd and .tvel are in km and g/cm³; AxiSEM's density is in kg/m³.
+    path
+        A Mineos deck, a TauP .nd or .tvel file, an AxiSEM or PlanetProfile model, or a table with
+        named columns such as `radius_km, density_kg_m3`.
+    units
+        The unit of radius or depth, "m" or "km", if the file does not state it. A deck is in m, and
+        a TauP file in km.
+    density_units
+        The unit of density, "kg/m3" or "g/cm3", if the file does not state it. A deck and an AxiSEM
+        model are in kg/m³, and a TauP file in g/cm³.
     surface_radius
-        In m, for a table by depth. A TauP or AxiSEM model is taken to end at the centre.
+        The radius in m at depth 0, for a table by depth. Without it, a TauP or AxiSEM model is
+        taken to end at the centre.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a unit is not stated. The message names the keyword.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import read_profile
+    >>> rows = ["radius_km density_g_cm3", "0 7.0", "500 7.0", "500 3.0", "1000 3.0"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "planet.txt")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     body = read_profile(path)
+    >>> [layer.density for layer in body.layers]
+    [7000.0, 3000.0]
     """
     with reading(path) as source:
         product = open_product(source)

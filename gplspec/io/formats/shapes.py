@@ -63,33 +63,78 @@ def read_shape(
     scale: float | None = None,
     left_longitude: float | None = None,
 ) -> Shape:
-    """Return the shape in a mesh, harmonics, or a latitude–longitude grid or image, in metres.
+    """Return the `Shape` that a file describes, in metres.
 
-    A convention that matters must be stated by the file, its PDS label or you. None is guessed.
+    The file is recognised by its content. It may be a mesh (OBJ, PLY, STL, OFF, VTK, TetGen, DAMIT,
+    PDS plates, Gaskell ICQ or SPICE DSK), a table of spherical harmonics, or a global grid or image
+    of the radius. A mesh stays a mesh, and the others become smooth shapes.
+
+    No convention that matters is guessed. It must be stated by the file, by its PDS label, or by
+    one of these keywords.
 
     Parameters
     ----------
+    path
+        The file, or its PDS label. It may be compressed with gzip.
     units
-        Of the file's lengths: "m", "km", "cm" or "mm".
-    normalization, condon_shortley
-        Of harmonics: "4pi", "ortho", "schmidt", "unnorm" or "willner", and whether they include
-        the phase (−1)ᵐ, which geodesy leaves out.
+        The unit of the file's lengths: "m", "km", "cm" or "mm".
+    normalization
+        The normalisation of harmonics: "4pi", "ortho", "schmidt", "unnorm", or "willner" for that
+        of Willner et al. (2014).
+    condon_shortley
+        Whether the harmonics include the phase (−1)ᵐ, which geodesy leaves out. The wrong choice
+        turns the body by 180° of longitude.
     longitude
-        Of a grid: "east" or "west", whichever is positive.
-    reference_radius, quantity
-        The radius in m about which the file gives "relief" (the default) or "depth".
+        The direction in which a grid's longitude is positive: "east" or "west".
+    reference_radius
+        The radius in m to which the file's relief or depth refers.
+    quantity
+        What the values are: "radius", "relief" above `reference_radius`, or "depth" below it. By
+        default their name decides; otherwise they are relief if `reference_radius` is given.
     variable
-        Of a NetCDF file that has several, or the column of a grid's table.
+        The name of the NetCDF variable or the column to read, if a grid has several.
     degree
-        Expand the radius to this degree only. It turns a mesh into a harmonic shape.
+        The highest harmonic degree to keep. It turns a mesh into a smooth shape. Without it, grids
+        and harmonics are cut at degree 720, with a warning.
     volume, mean_radius
-        Scale the shape to this volume in m³ or mean radius in m; then `units` is not needed.
+        A volume in m³, or a mean radius in m, to scale the shape to. `units` is then not needed.
     centered
-        Move the centroid to the origin.
-    sample_type, lines, scale, left_longitude
-        Of a global image without a label, north first: its numbers, such as "int16le" or
-        "float32be"; its number of lines, if its pixels are not square; the length of one count,
-        in `units`; and the longitude of its left edge in degrees.
+        Whether to move the centroid to the origin.
+    sample_type
+        For an image without a label, the type of its numbers, such as "int16le" or "float32be". The
+        image must cover the globe, with north first.
+    lines
+        The number of lines of that image, if its pixels are not square.
+    scale
+        The length that one count of that image stands for, in `units`.
+    left_longitude
+        The longitude of that image's left edge, in degrees.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a convention is not stated. The message names the keyword.
+
+    Warns
+    -----
+    RepairWarning
+        If a mesh was repaired, or a keyword contradicts the file. The keyword is then used.
+
+    Examples
+    --------
+    Read a tetrahedron from an OBJ file in kilometres:
+
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import read_shape
+    >>> vertices = ["v 0 0 0", "v 6 0 0", "v 0 6 0", "v 0 0 6"]
+    >>> faces = ["f 1 3 2", "f 1 2 4", "f 1 4 3", "f 2 3 4"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "corner.obj")
+    ...     _ = path.write_text("\\n".join(vertices + faces))
+    ...     shape = read_shape(path, units="km")
+    >>> print(f"{shape.volume / 1e9:.1f} km³")
+    36.0 km³
     """
     options = {key: value for key, value in locals().items() if key != "path"}
     return read_shape_file(path, **options).shape

@@ -41,10 +41,31 @@ FIELD_STAGES = ("forward", "perturbation")
 
 
 def save(item: Field | Kernels, path: FilePath) -> None:
-    """Write a field or its kernels, with the body, as NetCDF in SI units.
+    """Write a field or its kernels to a NetCDF file, together with the body.
 
-    The file is written whole or not at all. A density that is a Python function is stored as its
-    expansion on the solver's mesh, along with its mass moments.
+    The file is written whole or not at all, and later releases will open it. It holds no code: a
+    density that is a Python function is stored as its expansion on the solver's mesh, along with
+    its mass moments. The body's `report` is not stored.
+
+    Parameters
+    ----------
+    item
+        The field or the kernels. To save a body, save its field.
+    path
+        The file to write, whose name usually ends in .nc.
+
+    Examples
+    --------
+    The file also opens without gplspec:
+
+    >>> from tempfile import TemporaryDirectory
+    >>> import xarray as xr
+    >>> from gplspec import prem, save, solve
+    >>> with TemporaryDirectory() as folder:
+    ...     save(solve(prem(), lmax=4), f"{folder}/earth.nc")
+    ...     mass = xr.load_dataset(f"{folder}/earth.nc").body_mass
+    >>> print(f"{float(mass):.3e} {mass.units}")
+    5.973e+24 kg
     """
     field = item.field if isinstance(item, Kernels) else item
     if isinstance(item, Body):
@@ -58,7 +79,31 @@ def save(item: Field | Kernels, path: FilePath) -> None:
 
 
 def load(path: FilePath, *, threads: int | None = None) -> Any:
-    """Return the `Field` or `Kernels` in a file from `save`, the command line or the workflow."""
+    """Return the `Field` or the `Kernels` that a file holds, without solving again.
+
+    Parameters
+    ----------
+    path
+        A file from `save` or `gplspec solve`, or the forward, perturbation or kernels file of a
+        study. It may be from any earlier release.
+    threads
+        The number of threads that the result will use, as for `solve`.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, holds something else, or has a newer format.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import load, prem, save, solve
+    >>> with TemporaryDirectory() as folder:
+    ...     save(solve(prem(), lmax=4), f"{folder}/earth.nc")
+    ...     field = load(f"{folder}/earth.nc")
+    >>> print(f"{field.acceleration([0, 0, 6371e3])[2]:.3f} m/s²")
+    -9.822 m/s²
+    """
     dataset = read_stage(path, *FIELD_STAGES, "kernels")
     with whole(path), using_threads(threads):
         field = field_from(dataset, threads)
