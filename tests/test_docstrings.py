@@ -1,5 +1,6 @@
 """The docstrings are the API reference, so each public name must be described in full."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -64,6 +65,18 @@ def entries(item, heading):
     return {name.strip(" *") for line in lines for name in line.partition(" : ")[0].split(",")}
 
 
+def attributes_set_by(cls):
+    """Return the names that a class's own code assigns on `self`."""
+    nodes = ast.walk(ast.parse(inspect.getsource(cls)))
+    return {
+        node.attr
+        for node in nodes
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.ctx, ast.Store)
+        and ast.unparse(node.value) == "self"
+    }
+
+
 @each_of(FUNCTIONS | METHODS | CONSTRUCTORS)
 def test_every_parameter_is_described(item):
     taken = {name for name in inspect.signature(item).parameters if not name.startswith("_")}
@@ -92,11 +105,10 @@ def test_every_attribute_is_described(item):
     attributes = {field.name for field in fields(item)} if is_dataclass(item) else set()
     described = set()
     for base in our_bases(item):
-        attributes |= set(re.findall(r"\bself\.(\w+)", inspect.getsource(base)))
+        attributes |= attributes_set_by(base)
         described |= entries(base, "Attributes") | entries(base, "Parameters")
     public = {name for name in attributes if not name.startswith("_")}
-    callables = {name.partition(".")[2] for name in METHODS | PROPERTIES if name in members(item)}
-    assert public - described - callables == set()
+    assert public - described == set()
 
 
 @each_of({each.__name__: each for each in EXPORTED})

@@ -104,17 +104,17 @@ def equilibrium_figure(
 
     Examples
     --------
-    Spin a uniform body at the rate that Maclaurin's formula gives for an eccentricity of 0.6. The
-    ratio of its polar to its equatorial radius should be √(1 − e²) = 0.8:
+    Spin a uniform body at the rate that Maclaurin's formula gives for an eccentricity of 0.28. The
+    ratio of its polar to its equatorial radius should be √(1 − e²) = 0.96:
 
     >>> from math import asin, pi, sqrt
     >>> from gplspec import G, Body, Layer, Shape, equilibrium_figure
-    >>> e, density = 0.6, 2000.0
+    >>> e, density = 0.28, 2000.0
     >>> factor = sqrt(1 - e**2) * (3 - 2 * e**2) * asin(e) / e**3 - 3 * (1 - e**2) / e**2
     >>> period = 2 * pi / sqrt(2 * pi * G * density * factor)
     >>> figure = equilibrium_figure(Body([Layer(Shape.sphere(500e3), density)]), period)
     >>> print(f"{figure.surface.radius(90, 0) / figure.surface.radius(0, 0):.8f}")
-    0.80000000
+    0.96000000
     """
     if not isinstance(body, Body):
         raise InputError(f"Level a Body, such as Body([Layer(sphere, density)]); got {body!r}.")

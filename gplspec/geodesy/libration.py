@@ -98,7 +98,7 @@ def libration(
     >>> moon = Body([Layer(Shape.ellipsoid(a, b, c), 1860.0)])
     >>> sigma = (a**2 - b**2) / (a**2 + b**2)
     >>> print(f"{libration(moon, e, 27554.0):.4f}, {degrees(6 * e * sigma / (1 - 3 * sigma)):.4f}")
-    1.1142, 1.1142
+    1.1145, 1.1145
     """
     if not isinstance(body, Body):
         raise InputError(f"libration needs a Body, as from equilibrium_figure; got {body!r}.")

@@ -257,13 +257,13 @@ def write_surface(surface: xr.Dataset, path: FilePath) -> None:
     --------
     >>> from tempfile import TemporaryDirectory
     >>> import xarray as xr
-    >>> from gplspec import prem, solve, surface_gravity, write_surface
-    >>> surface = surface_gravity(solve(prem(), lmax=4))
+    >>> from gplspec import Body, Layer, Shape, solve, surface_gravity, write_surface
+    >>> surface = surface_gravity(solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=2))
     >>> with TemporaryDirectory() as folder:
     ...     write_surface(surface, f"{folder}/surface.nc")
     ...     gravity = xr.load_dataset(f"{folder}/surface.nc").gravity
-    >>> print(f"{float(gravity.mean()):.3f} {gravity.units}")
-    9.822 m s-2
+    >>> print(f"{float(gravity.mean()):.3e} {gravity.units}")
+    5.591e-04 m s-2
     """
     if not isinstance(surface, xr.Dataset) or "faces" not in surface:
         raise InputError(

@@ -380,10 +380,14 @@ class PotentialData(PointData):
 
     Examples
     --------
-    >>> from gplspec import PotentialData, prem, solve
-    >>> earth, data = prem(), PotentialData([[7000e3, 0, 0]], [-5.695e7], sigma=1e4)
-    >>> print(f"{data.predict(earth, lambda: solve(earth, lmax=4))[0]:.3e} m²/s²")
-    -5.695e+07 m²/s²
+    Compare a measurement with the −GM/r of a sphere:
+
+    >>> from gplspec import Body, Layer, PotentialData, Shape, solve
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> data = PotentialData([[2000, 0, 0]], [-0.281], sigma=0.001)
+    >>> predicted = data.predict(body, lambda: solve(body, lmax=4))
+    >>> print(f"{data.observed[0]:.4f}, {predicted[0]:.4f}")
+    -0.2810, -0.2796
     """
 
     def __init__(
@@ -420,11 +424,14 @@ class AccelerationData(PointData):
 
     Examples
     --------
-    >>> from gplspec import AccelerationData, prem, solve
-    >>> data = AccelerationData([[0, 0, 6371e3]], [9.82], sigma=0.01, direction=[0, 0, -1])
-    >>> earth = prem()
-    >>> print(f"{data.predict(earth, lambda: solve(earth, lmax=4))[0]:.3f} m/s²")
-    9.822 m/s²
+    Compare a gravimeter at the north pole with the GM/R² of a sphere:
+
+    >>> from gplspec import AccelerationData, Body, Layer, Shape, solve
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> data = AccelerationData([[0, 0, 1000]], [5.6e-4], sigma=1e-6, direction=[0, 0, -1])
+    >>> predicted = data.predict(body, lambda: solve(body, lmax=4))
+    >>> print(f"{data.observed[0]:.3e}, {predicted[0]:.3e}")
+    5.600e-04, 5.591e-04
     """
 
     def __init__(

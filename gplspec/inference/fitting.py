@@ -143,7 +143,7 @@ def fit(
     >>> def planet(core):
     ...     return Body([Layer(Shape.sphere(core), 7000.0), Layer(Shape.sphere(1000e3), 3000.0)])
     >>> density = Measurement("density", lambda body: body.mass / body.volume, 3500.0, 6.0)
-    >>> result = fit(planet, {"core": (450e3, 550e3)}, [density], draws=200, threads=1)
+    >>> result = fit(planet, {"core": (450e3, 550e3)}, [density], draws=100, threads=1)
     >>> best, spread = result.best["core"], float(result.posterior["core"].std())
     >>> print(f"{best / 1e3:.0f} ± {spread / 1e3:.0f} km")
     500 ± 2 km

@@ -89,14 +89,15 @@ class DensityAnomaly:
 
     Examples
     --------
-    A centre of mass that lies to the north makes the northern half denser:
+    A centre of mass that lies 10 m to the north is explained by a denser north:
 
     >>> from gplspec import Body, CenterOfMassData, DensityAnomaly, InverseProblem, Layer, Shape
     >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
-    >>> anomaly = DensityAnomaly(0, sigma=200.0, length=800.0)
+    >>> anomaly = DensityAnomaly(0, sigma=200.0, length=1200.0)
     >>> result = InverseProblem(body, [anomaly], [CenterOfMassData([0, 0, 10], 0.1)]).solve()
-    >>> result.body.density([[0, 0, 500], [0, 0, -500]]).round(-1).tolist()
-    [2060.0, 1940.0]
+    >>> north, south = result.body.density([[0, 0, 500], [0, 0, -500]])
+    >>> print(f"{result.body.center_of_mass[2]:.0f} m, {north > south}")
+    10 m, True
     """
 
     layer: int

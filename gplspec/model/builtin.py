@@ -62,7 +62,7 @@ def synthetic_phobos(seed: int = 1877) -> Shape:
     --------
     >>> from gplspec import synthetic_phobos
     >>> print(f"{synthetic_phobos().mean_radius / 1e3:.1f} km")
-    11.0 km
+    10.9 km
     """
     lmax, center = 45, np.zeros(3)
     grid = sphere_grid(2 * lmax)

@@ -152,9 +152,13 @@ class AccelerationAt(_Linear):
 
     Examples
     --------
-    >>> from gplspec import AccelerationAt, prem, solve
-    >>> print(f"{AccelerationAt([6371e3, 0, 0]).value(solve(prem(), lmax=4)):.3f} m/s²")
-    9.822 m/s²
+    Above a sphere, the downward acceleration is GM/r²:
+
+    >>> from gplspec import G, AccelerationAt, Body, Layer, Shape, solve
+    >>> body = Body([Layer(Shape.sphere(1000.0), 2000.0)])
+    >>> gravity = AccelerationAt([2000, 0, 0])
+    >>> print(f"{gravity.value(solve(body, lmax=4)):.4e}, {G * body.mass / 2000**2:.4e}")
+    1.3979e-04, 1.3979e-04
     """
 
     units = "m s-2"
@@ -275,9 +279,10 @@ class Misfit(Observable):
     --------
     A value that is two standard deviations off has a misfit of 2²/2:
 
-    >>> from gplspec import AccelerationAt, Misfit, prem, solve
-    >>> field, gravity = solve(prem(), lmax=4), AccelerationAt([6371e3, 0, 0])
-    >>> print(f"{Misfit([gravity], gravity.value(field) + 0.02, sigma=0.01).value(field):.3f}")
+    >>> from gplspec import AccelerationAt, Body, Layer, Misfit, Shape, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=4)
+    >>> gravity = AccelerationAt([1500, 0, 0])
+    >>> print(f"{Misfit([gravity], gravity.value(field) + 2e-6, sigma=1e-6).value(field):.3f}")
     2.000
     """
 

@@ -94,6 +94,8 @@ class Field:
 
         Examples
         --------
+        Gravity at the surface of a spherical Earth that does not rotate:
+
         >>> from gplspec import prem, solve
         >>> g = solve(prem(), lmax=4).acceleration([0.0, 0.0, 6371e3])
         >>> print(f"{g[2]:.3f} m/s²")

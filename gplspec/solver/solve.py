@@ -100,7 +100,7 @@ def solve(
     >>> field = solve(body, accuracy=1e-8)
     >>> exact = -2 * pi * G * 2000 * 1000 * 800 * asin(0.6) / 0.6
     >>> print(f"{field.potential([0, 0, 0]):.6f}, {exact:.6f}")
-    -0.719622, -0.719622
+    -0.719621, -0.719621
     """
     solver = Solver(
         body,

@@ -75,12 +75,13 @@ def read_covariance(
     --------
     >>> from pathlib import Path
     >>> from tempfile import TemporaryDirectory
-    >>> from gplspec import prem, read_covariance
+    >>> from gplspec import Body, Layer, Shape, read_covariance
+    >>> gravity = Body([Layer(Shape.sphere(1000.0), 2000.0)]).stokes(2)
     >>> rows = ["C 2 0 C 2 0 4e-12", "C 2 0 C 2 2 -1e-12", "C 2 2 C 2 2 9e-12"]
     >>> with TemporaryDirectory() as folder:
     ...     path = Path(folder, "covariance.txt")
     ...     _ = path.write_text("\\n".join(rows))
-    ...     covariance = read_covariance(path, prem().stokes(2), normalization="4pi")
+    ...     covariance = read_covariance(path, gravity, normalization="4pi")
     >>> print(f"C₂₀ is known to {covariance[0, 2, 0, 0, 2, 0] ** 0.5:.0e}.")
     C₂₀ is known to 2e-06.
     """

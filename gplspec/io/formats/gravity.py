@@ -232,12 +232,13 @@ def write_gravity(
     Examples
     --------
     >>> from tempfile import TemporaryDirectory
-    >>> from gplspec import prem, read_gravity, write_gravity
+    >>> from gplspec import Body, Layer, Shape, read_gravity, write_gravity
+    >>> moon = Body([Layer(Shape.ellipsoid(13.0e3, 11.4e3, 9.1e3), 1860.0)])
     >>> with TemporaryDirectory() as folder:
-    ...     write_gravity(prem().stokes(lmax=4), f"{folder}/earth.gfc")
-    ...     gravity = read_gravity(f"{folder}/earth.gfc")
+    ...     write_gravity(moon.stokes(lmax=4, reference_radius=14e3), f"{folder}/moon.gfc")
+    ...     gravity = read_gravity(f"{folder}/moon.gfc")
     >>> print(f"GM = {gravity.gm:.3e} m³/s², R = {gravity.r0:.0f} m")
-    GM = 3.987e+14 m³/s², R = 6371000 m
+    GM = 7.013e+05 m³/s², R = 14000 m
     """
     if not hasattr(coefficients, "gm"):
         raise InputError(

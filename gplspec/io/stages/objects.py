@@ -60,12 +60,13 @@ def save(item: Field | Kernels, path: FilePath) -> None:
 
     >>> from tempfile import TemporaryDirectory
     >>> import xarray as xr
-    >>> from gplspec import prem, save, solve
+    >>> from gplspec import Body, Layer, Shape, save, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=2)
     >>> with TemporaryDirectory() as folder:
-    ...     save(solve(prem(), lmax=4), f"{folder}/earth.nc")
-    ...     mass = xr.load_dataset(f"{folder}/earth.nc").body_mass
+    ...     save(field, f"{folder}/field.nc")
+    ...     mass = xr.load_dataset(f"{folder}/field.nc").body_mass
     >>> print(f"{float(mass):.3e} {mass.units}")
-    5.973e+24 kg
+    8.378e+12 kg
     """
     field = item.field if isinstance(item, Kernels) else item
     if isinstance(item, Body):
@@ -97,12 +98,13 @@ def load(path: FilePath, *, threads: int | None = None) -> Any:
     Examples
     --------
     >>> from tempfile import TemporaryDirectory
-    >>> from gplspec import load, prem, save, solve
+    >>> from gplspec import Body, Layer, Shape, load, save, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=2)
     >>> with TemporaryDirectory() as folder:
-    ...     save(solve(prem(), lmax=4), f"{folder}/earth.nc")
-    ...     field = load(f"{folder}/earth.nc")
-    >>> print(f"{field.acceleration([0, 0, 6371e3])[2]:.3f} m/s²")
-    -9.822 m/s²
+    ...     save(field, f"{folder}/field.nc")
+    ...     restored = load(f"{folder}/field.nc")
+    >>> print(f"{restored.potential([0, 0, 2000]):.6f}, {field.potential([0, 0, 2000]):.6f}")
+    -0.279572, -0.279572
     """
     dataset = read_stage(path, *FIELD_STAGES, "kernels")
     with whole(path), using_threads(threads):
