@@ -10,6 +10,7 @@ from functools import cached_property
 import pytest
 
 import gplspec
+from gplspec.display.viewer import View
 from gplspec.inference.fitting import FitResult
 from gplspec.inference.posterior import DrawnBodies
 from gplspec.model.mapping_view import FieldMapping
@@ -23,6 +24,7 @@ RECEIVED = [
     FitResult,
     DrawnBodies,
     FieldMapping,
+    View,
 ]
 EXPORTED = [each for name in gplspec.__all__ if callable(each := getattr(gplspec, name))]
 CLASSES = list(dict.fromkeys(each for each in EXPORTED + RECEIVED if inspect.isclass(each)))
@@ -79,8 +81,6 @@ def attributes_set_by(cls):
 
 @each_of(FUNCTIONS | METHODS | CONSTRUCTORS)
 def test_every_parameter_is_described(item):
-    if item is gplspec.gravity_anomalies and "threads" not in entries(item, "Parameters"):
-        pytest.xfail("Its docstring does not yet describe lmax and threads.")
     taken = {name for name in inspect.signature(item).parameters if not name.startswith("_")}
     listed = entries(item, "Parameters")
     assert listed <= taken, "It describes parameters that it does not take."

@@ -131,7 +131,7 @@ def surface_gravity(
         those of the body's mesh, or of a mesh that is made for a smooth shape. The dataset also
         holds any rotation and primary that were given, and:
 
-        - `radius`: a map of the distance in m from the point `center`.
+        - `radius` and `face_radius`: the distance in m from the point `center`.
         - `vertices` in m, and `faces`: the mesh.
         - `face_area`: the areas in m², which are the weights for a mean over the surface.
         - `face_normal`: the outward unit normals.
