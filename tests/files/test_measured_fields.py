@@ -7,7 +7,7 @@ import pytest
 
 import gplspec
 from gplspec import Body, InputError, Layer, Shape, StokesData
-from gplspec.plots.comparison import measured
+from gplspec.plots.spectra import measured
 from gplspec.plots.inversion import inversion_fit
 from gplspec.study.comparison import measured_stage
 from gplspec.study.inversion import inversion_stage

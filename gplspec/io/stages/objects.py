@@ -41,10 +41,32 @@ FIELD_STAGES = ("forward", "perturbation")
 
 
 def save(item: Field | Kernels, path: FilePath) -> None:
-    """Write a field or its kernels, with the body, as NetCDF in SI units.
+    """Write a field or its kernels to a NetCDF file, together with the body.
 
-    The file is written whole or not at all. A density that is a Python function is stored as its
-    expansion on the solver's mesh, along with its mass moments.
+    The file is written whole or not at all, and later releases will open it. It holds no code: a
+    density that is a Python function is stored as its expansion on the solver's mesh, along with
+    its mass moments. The body's `report` is not stored.
+
+    Parameters
+    ----------
+    item
+        The field or the kernels. To save a body, save its field.
+    path
+        The file to write, whose name usually ends in .nc.
+
+    Examples
+    --------
+    The file also opens without gplspec:
+
+    >>> from tempfile import TemporaryDirectory
+    >>> import xarray as xr
+    >>> from gplspec import Body, Layer, Shape, save, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=2)
+    >>> with TemporaryDirectory() as folder:
+    ...     save(field, f"{folder}/field.nc")
+    ...     mass = xr.load_dataset(f"{folder}/field.nc").body_mass
+    >>> print(f"{float(mass):.3e} {mass.units}")
+    8.378e+12 kg
     """
     field = item.field if isinstance(item, Kernels) else item
     if isinstance(item, Body):
@@ -58,7 +80,32 @@ def save(item: Field | Kernels, path: FilePath) -> None:
 
 
 def load(path: FilePath, *, threads: int | None = None) -> Any:
-    """Return the `Field` or `Kernels` in a file from `save`, the command line or the workflow."""
+    """Return the `Field` or the `Kernels` that a file holds, without solving again.
+
+    Parameters
+    ----------
+    path
+        A file from `save` or `gplspec solve`, or the forward, perturbation or kernels file of a
+        study. It may be from any earlier release.
+    threads
+        The number of threads that the result will use, as for `solve`.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, holds something else, or has a newer format.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from gplspec import Body, Layer, Shape, load, save, solve
+    >>> field = solve(Body([Layer(Shape.sphere(1000.0), 2000.0)]), lmax=2)
+    >>> with TemporaryDirectory() as folder:
+    ...     save(field, f"{folder}/field.nc")
+    ...     restored = load(f"{folder}/field.nc")
+    >>> print(f"{restored.potential([0, 0, 2000]):.6f}, {field.potential([0, 0, 2000]):.6f}")
+    -0.279572, -0.279572
+    """
     dataset = read_stage(path, *FIELD_STAGES, "kernels")
     with whole(path), using_threads(threads):
         field = field_from(dataset, threads)
