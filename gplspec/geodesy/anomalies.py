@@ -13,6 +13,12 @@ from scipy.special import hyp2f1
 
 from gplspec.errors import ConvergenceError, InputError, finite, positive, warn
 from gplspec.geodesy.forcing import Forcing
+from gplspec.geodesy.shape_gravity import (
+    FieldErrors,
+    ShapeGravity,
+    checked_covariance,
+    known_coefficients,
+)
 from gplspec.geodesy.slivers import relief_moments
 from gplspec.geodesy.stokes import Series, series_of, warn_if_sparse
 from gplspec.geodesy.surface import MAP
@@ -45,80 +51,147 @@ def gravity_anomalies(
     topography: Shape | None = None,
     density: float | None = None,
     minus: Any = None,
+    covariance: ArrayLike | None = None,
     threads: int | None = None,
 ) -> xr.Dataset:
     """Return maps of the geoid and the anomalies, and the spectra that tie gravity to topography.
 
-    The reference is the level ellipsoid of the field's own GM and spin (Hofmann-Wellenhof & Moritz
-    2006). The field is its series to `lmax`, continued down through any rock. The dataset holds:
-
-    - `geoid`, in m along the ellipsoid's normal: the surface on which the potential, with the
-      spin's, is that of the level ellipsoid;
-    - `free_air`, in mGal: the size of gravity on the ellipsoid, less normal gravity there;
-    - `bouguer`, in mGal, with `topography` and `density`: that, less the pull of the rock between
-      the ellipsoid and the topography, at finite amplitude and from degree 1;
-    - `admittance`, in mGal/km, and `correlation`, with `topography`: by degree, between the shape
-      and the radial gravity at its mean radius.
+    The reference is the level ellipsoid of the field's own GM and spin. The field is its series to
+    `lmax`, continued down through any rock.
 
     Parameters
     ----------
-    gravity
-        A `Body`, a `Field`, or a `pyshtools.SHGravCoeffs` as from `read_gravity`.
-    ellipsoid
+    gravity : Body, Field or pyshtools.SHGravCoeffs
+        A model, or a measured field as from `read_gravity`.
+    ellipsoid : array_like
         The equatorial and the polar radius, in m.
-    rotation_period
+    rotation_period : float, optional
         In s, about the z axis. By default it follows from the `omega` of an `SHGravCoeffs`, if that
         is set; otherwise the body does not rotate.
-    topography, density
-        The surface's shape, and the density of its rock in kg/m³.
-    minus
-        A second field, to subtract from degree 1 on. A difference has no Bouguer anomaly.
+    lmax : int
+        The highest degree to use.
+    topography : Shape, optional
+        The body's surface, in the frame of the field. The spectra need it.
+    density : float, optional
+        That of the topography's rock, in kg/m³. The Bouguer anomaly needs it.
+    minus : Body, Field or pyshtools.SHGravCoeffs, optional
+        A second field, to subtract from degree 1 on. It is taken to have no errors. A difference
+        has no Bouguer anomaly.
+    covariance : array_like, optional
+        That of a measured field, as from `read_covariance`. It replaces the coefficients' own
+        errors at the degrees that it has.
+    threads : int, optional
+        How many threads to use.
+
+    Returns
+    -------
+    xarray.Dataset
+        It has these maps, over `latitude` and `longitude`:
+
+        - `geoid`, in m along the ellipsoid's normal: the surface on which the potential, with the
+          spin's, is that of the level ellipsoid.
+        - `free_air`, in mGal: the size of gravity on the ellipsoid, less normal gravity there.
+        - `bouguer`, in mGal, with `topography` and `density`: that, less the pull of the rock
+          between the ellipsoid and the topography, at finite amplitude and from degree 1.
+
+        With `topography` it has these spectra too, over `degree` from 2. They are NaN at a degree
+        where the shape has no signal.
+
+        - `effective_density`, in kg/m³, and `shape_correlation`, which compare the field with the
+          gravity of the uniform shape. A uniform body has its own density, and 1.
+        - `effective_density_scatter` and `shape_correlation_scatter`: their standard errors from
+          the scatter among the coefficients of one degree.
+        - `effective_density_sigma` and `shape_correlation_sigma`, if the field has errors: their
+          standard errors from those alone.
+        - `admittance`, in mGal/km, and `correlation`, which compare radial gravity at the mean
+          radius with the topography itself. On a flattened or rough body this correlation is well
+          below 1 even if the body is uniform.
+
+    Notes
+    -----
+    At one degree, let g hold the field's n coefficients, and b those of the shape filled with a
+    density of 1 kg/m³, at finite amplitude. The effective density is ρ = g·b / b·b, and the
+    correlation is γ = g·b / (‖g‖ ‖b‖). Their errors from the scatter are ‖g − ρb‖ / (‖b‖ √(n − 1))
+    and (1 − γ²) / √(n − 1). The scatter includes the field's noise, so the two kinds of error
+    should not be added. The field's own errors are propagated to first order.
+
+    References
+    ----------
+    Hofmann-Wellenhof & Moritz (2006), Physical Geodesy, chapter 2, for the level ellipsoid.
+    Wieczorek et al. (2013), doi:10.1126/science.1231530, for the effective density.
 
     Examples
     --------
-    >>> from gplspec import Body, Layer
-    >>> body = Body([Layer(Shape.ellipsoid(1001e3, 1000e3, 999e3), 3000.0)])
-    >>> round(float(gravity_anomalies(body, [1000e3, 1000e3], lmax=8).geoid.max()))
+    >>> from gplspec import Body, Layer, Shape, gravity_anomalies
+    >>> shape = Shape.ellipsoid(1001e3, 1000e3, 999e3)
+    >>> body = Body([Layer(shape, 3000.0)])
+    >>> result = gravity_anomalies(body, [1000e3, 1000e3], lmax=8, topography=shape)
+    >>> round(float(result.geoid.max()))
     600
+    >>> round(float(result.effective_density.sel(degree=2)))
+    3000
     """
     if topography is None and density is not None:
         raise InputError("A Bouguer anomaly needs topography as well as density.")
     if topography is not None and not isinstance(topography, Shape):
         raise InputError(f"topography must be a Shape, as from read_shape; got {topography!r:.80}.")
+    if covariance is not None:
+        covariance = checked_covariance(covariance, gravity)
     with using_threads(threads):
-        series = series_of(gravity, lmax)
-        warn_if_sparse(gravity, series.lmax)
-        chart = _Chart(ellipsoid, _spin_of(rotation_period, gravity, minus), series)
-        if topography is not None and not 0.5 < topography.equivalent_radius / chart.a < 2:
-            raise InputError(
-                f"The topography's radius is {topography.equivalent_radius:g} m, but the "
-                f"ellipsoid's is {chart.a:g} m. Check the units that the shape was read in."
+        dataset, series = anomaly_maps(
+            gravity, ellipsoid, rotation_period, lmax, topography, density, minus
+        )
+        if topography is None:
+            return dataset
+        shape = ShapeGravity(
+            topography, dataset["degree"].values, known_coefficients(series.lmax, gravity, minus)
+        )
+        return dataset.assign(shape.spectra(series, FieldErrors.of(gravity, covariance)))
+
+
+def anomaly_maps(
+    gravity: Any,
+    ellipsoid: ArrayLike,
+    rotation_period: float | None,
+    lmax: int,
+    topography: Shape | None,
+    density: float | None,
+    minus: Any,
+) -> tuple[xr.Dataset, Series]:
+    """Return the maps and the admittance of `gravity_anomalies`, and the field that they show."""
+    series = series_of(gravity, lmax)
+    warn_if_sparse(gravity, series.lmax)
+    chart = _Chart(ellipsoid, _spin_of(rotation_period, gravity, minus), series)
+    if topography is not None and not 0.5 < topography.equivalent_radius / chart.a < 2:
+        raise InputError(
+            f"The topography's radius is {topography.equivalent_radius:g} m, but the "
+            f"ellipsoid's is {chart.a:g} m. Check the units that the shape was read in."
+        )
+    geoid, free_air = chart.geoid(series), chart.free_air(series)
+    if minus is not None:
+        other = series_of(minus, lmax, "minus")
+        if not 1 / 3 < other.gm / series.gm < 3:
+            warn(
+                f"The field to subtract has {other.gm / series.gm:.3g} of the mass of the "
+                "first, which their difference does not show. Check its densities and units."
             )
-        geoid, free_air = chart.geoid(series), chart.free_air(series)
-        if minus is not None:
-            other = series_of(minus, lmax, "minus")
-            if not 1 / 3 < other.gm / series.gm < 3:
-                warn(
-                    f"The field to subtract has {other.gm / series.gm:.3g} of the mass of the "
-                    "first, which their difference does not show. Check its densities and units."
-                )
-            # Else a small misfit in the mass would scale the whole of one geoid.
-            other.coefficients[0] = series.coefficients[0]
-            geoid, free_air = geoid - chart.geoid(other), free_air - chart.free_air(other)
-            series = series.minus(other)
-        variables = {
-            "geoid": described(MAP, geoid, "m", "geoid above the ellipsoid"),
-            "free_air": described(MAP, free_air / MGAL, "mGal", "free-air anomaly"),
-            "equatorial_radius": number(chart.a, "m", "equatorial radius of the ellipsoid"),
-            "polar_radius": number(chart.c, "m", "polar radius of the ellipsoid"),
-        }
-        if topography is not None:
-            variables |= _spectra(series, geometry_of(topography))
-        if topography is not None and density is not None and minus is None:
-            rock = chart.rock(geometry_of(topography), positive(density, "density"))
-            bouguer = chart.free_air(series.minus(rock)) / MGAL
-            variables["bouguer"] = described(MAP, bouguer, "mGal", "Bouguer anomaly")
-    return xr.Dataset(variables, chart.coordinates())
+        # Else a small misfit in the mass would scale the whole of one geoid.
+        other.coefficients[0] = series.coefficients[0]
+        geoid, free_air = geoid - chart.geoid(other), free_air - chart.free_air(other)
+        series = series.minus(other)
+    variables = {
+        "geoid": described(MAP, geoid, "m", "geoid above the ellipsoid"),
+        "free_air": described(MAP, free_air / MGAL, "mGal", "free-air anomaly"),
+        "equatorial_radius": number(chart.a, "m", "equatorial radius of the ellipsoid"),
+        "polar_radius": number(chart.c, "m", "polar radius of the ellipsoid"),
+    }
+    if topography is not None:
+        variables |= _spectra(series, geometry_of(topography))
+    if topography is not None and density is not None and minus is None:
+        rock = chart.rock(geometry_of(topography), positive(density, "density"))
+        bouguer = chart.free_air(series.minus(rock)) / MGAL
+        variables["bouguer"] = described(MAP, bouguer, "mGal", "Bouguer anomaly")
+    return xr.Dataset(variables, chart.coordinates()), series
 
 
 def _spin_of(rotation_period: float | None, *fields: Any) -> Forcing:

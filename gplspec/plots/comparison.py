@@ -31,7 +31,10 @@ _ZERO_SLOPE, _ZERO_FRACTION = 1e-6, 1e-12
 
 
 def comparison(
-    result: xr.Dataset, *others: xr.Dataset, labels: Sequence[str] = ("First", "Second")
+    result: xr.Dataset,
+    *others: xr.Dataset,
+    labels: Sequence[str] = ("First", "Second"),
+    projection: str = "rectangular",
 ) -> Figure:
     """Gravity, slope and gravitational potential on the surface of each model, and the second minus
     the first. Gravity and slope include each model's rotation and tide. A study's comparisons share
@@ -41,7 +44,7 @@ def comparison(
     rows = figure.add_gridspec(2, height_ratios=[3.1, 1])
     maps = figure.add_subfigure(rows[0]).subplots(3, 3, sharex=True, sharey=True)
     for row, name in zip(maps, _QUANTITIES, strict=True):
-        _draw_row(list(row), [result, *others], name)
+        _draw_row(list(row), [result, *others], name, projection)
     for axis, title in zip(maps[0], [*labels, "Second minus first"], strict=True):
         axis.set_title(fill(title, 24), parse_math=False)
     axis = figure.add_subfigure(rows[1]).subplots()
@@ -53,7 +56,7 @@ def comparison(
     return figure
 
 
-def _draw_row(axes: list[Axes], results: Sequence[xr.Dataset], name: str) -> None:
+def _draw_row(axes: list[Axes], results: Sequence[xr.Dataset], name: str, projection: str) -> None:
     """Draw one quantity of both models of the first result, and its difference."""
     result, units = results[0], _QUANTITIES[name]
     first, second = result[f"first_{name}"], result[f"second_{name}"]
@@ -61,12 +64,14 @@ def _draw_row(axes: list[Axes], results: Sequence[xr.Dataset], name: str) -> Non
     shared = shared_scales(
         [scale_of(each[f"first_{name}"].values, each[f"second_{name}"].values) for each in results]
     )[0]
-    draw_map(axes[0], first, None, small=True, **shared)
-    image = draw_map(axes[1], second, None, small=True, **shared)
+    draw_map(axes[0], first, None, projection, small=True, **shared)
+    image = draw_map(axes[1], second, None, projection, small=True, **shared)
     bar: dict[str, Any] = {"location": "bottom", "pad": 0.05}
     colorbar(image, axes[:2], with_units(name.capitalize(), units), shrink=0.6, aspect=32, **bar)
     change = result[f"{name}_difference"]
-    image = draw_map(axes[2], change, None, small=True, **_difference_colors(results, name))
+    image = draw_map(
+        axes[2], change, None, projection, small=True, **_difference_colors(results, name)
+    )
     if _differs(result, name):
         colorbar(image, axes[2], with_units("Difference", units), aspect=26, **bar)
     else:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gplspec.plots.maps import draw_map
+from gplspec.plots.projections import projection_named
 from gplspec.plots.sections import DENSITY, DENSITY_COLORS, draw_plane, inside
 from gplspec.plots.spectra import draw_spectrum
 from gplspec.plots.style import colorbar, colors, length_scale, panels, with_units
@@ -20,10 +21,11 @@ from gplspec.plots.style import colorbar, colors, length_scale, panels, with_uni
 _MOST_NAMES, _NAME_WIDTH = 10, 18
 
 
-def inversion_fit(result: xr.Dataset, **_: Any) -> Figure:
+def inversion_fit(result: xr.Dataset, projection: str = "rectangular") -> Figure:
     """How the data are fitted: the misfit at each step, and the residuals before and after. With
     Stokes coefficients, also their spectrum and the Bouguer anomaly: observed gravity less that
     of a uniform body, on the enclosing sphere."""
+    projection_named(projection)  # A wrong name is an error even if there is no map.
     has_stokes = "observed_spectrum" in result
     figure, axes = panels(1 + has_stokes, 2, 5.8 if has_stokes else 2.9)
     axes[0].semilogy(result["chi_squared"] / result.sizes["datum"], "o-")
@@ -60,6 +62,7 @@ def inversion_fit(result: xr.Dataset, **_: Any) -> Figure:
         axes[3],
         anomaly,
         f"Bouguer anomaly at {radius / unit:.4g} {symbol} (mGal)",
+        projection,
         small=True,
         **colors(anomaly.values, diverging=True),
     )
@@ -79,7 +82,7 @@ def _label_data(axis: Axes, result: xr.Dataset) -> None:
     axis.set_xlim(-0.5 - 0.02 * count, 1.02 * count - 0.5)
 
 
-def inversion_model(result: xr.Dataset, **_: Any) -> Figure:
+def inversion_model(result: xr.Dataset) -> Figure:
     """The inverted density, its change and its uncertainty. Gravity does not fix an interior
     uniquely: where the uncertainty left is near 100% of the prior's, the model is the prior.
     Around an interface that was fitted, that share is of the uncertainty in its radius."""
@@ -114,7 +117,7 @@ def inversion_model(result: xr.Dataset, **_: Any) -> Figure:
     return figure
 
 
-def inversion_ensemble(result: xr.Dataset, **_: Any) -> Figure:
+def inversion_ensemble(result: xr.Dataset) -> Figure:
     """Interiors drawn at random from the posterior. Each fits the data about as well as the others:
     what they share is what gravity tells, and where they differ it is silent."""
     count = result.sizes["draw"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gplspec.errors import InputError, positive
+from gplspec.plots.ellipsoids import reference_ellipsoid
+from gplspec.plots.projections import projection_named
 from gplspec.plots.style import colorbar, colors, label_contours, length_scale, panels, with_units
 
 POTENTIAL = with_units("Potential", "m2 s-2")
 # A contour_interval that would give more lines than this is passed over.
 _MOST_CONTOURS = 200
+# Topography that is everywhere below this share of the radius is drawn as level.
+_ROUND_OFF = 1e-8
 
 
 def draw_map(
-    axis: Axes, values: xr.DataArray, label: str | None, small: bool = False, **scale: Any
+    axis: Axes,
+    values: xr.DataArray,
+    label: str | None,
+    projection: str,
+    small: bool = False,
+    **scale: Any,
 ) -> Any:
-    """Draw a latitude–longitude map. A `small` one has its bar beneath it."""
-    image = axis.imshow(
-        values, origin="lower", extent=(-180.5, 179.5, -90, 90), **(scale or colors(values.values))
+    """Draw a map of the whole surface. A `small` one has its bar beneath it."""
+    image = projection_named(projection).draw(
+        axis, values, small, **(scale or colors(values.values))
     )
-    axis.set_xticks(range(-180, 181, 90 if small else 60))
-    axis.set_yticks(range(-90, 91, 45 if small else 30))
-    axis.set(xlabel="East longitude (°)", ylabel="Latitude (°)", xlim=(-180, 180))
     if label:
         colorbar(
             image,
@@ -37,13 +45,11 @@ def draw_map(
     return image
 
 
-def _contours(axis: Axes, values: xr.DataArray, levels: Any, **style: Any) -> Any:
+def _contours(axis: Axes, values: xr.DataArray, levels: Any, projection: str, **style: Any) -> Any:
     if np.nanmax(values) - np.nanmin(values) <= 1e-6 * np.nanmax(np.abs(values)) + 1e-9:
         return None
     return axis.contour(
-        values["longitude"],
-        values["latitude"],
-        values,
+        *projection_named(projection).gridded(values),
         levels,
         colors="k",
         linewidths=0.4,
@@ -56,38 +62,50 @@ def topography(
     surface: xr.Dataset,
     topography_radius: float | None = None,
     contour_interval: float | None = None,
+    topography_ellipsoid: str | Sequence[float] | None = None,
+    projection: str = "rectangular",
 ) -> Figure:
-    """Topography about a sphere, with contours that are dashed below it."""
+    """Topography along the radius, above a sphere or an ellipsoid. Contours below it are dashed."""
     figure, (axis,) = panels(1, 1, 3.5)
-    radius = topography_radius or float(surface["mean_radius"])
-    height, (unit, symbol) = (surface["radius"] - radius).round(6), length_scale(radius)
-    draw_map(
-        axis,
-        height,
-        f"Height above {radius / unit:.5g} {symbol} (m)",
-        **colors(height.values, diverging=True),
-    )
+    if topography_ellipsoid is None:
+        given = float(surface["mean_radius"]) if topography_radius is None else topography_radius
+        zero: Any = positive(given, "topography_radius")
+        unit, symbol = length_scale(zero)
+        label = f"Height above {zero / unit:.5g} {symbol} (m)"
+    elif topography_radius is None:
+        zero, semi_axes = reference_ellipsoid(surface["radius"], topography_ellipsoid)
+        (unit, symbol), label = length_scale(semi_axes.max()), "Height above the ellipsoid (m)"
+        name = "Best-fitting ellipsoid" if isinstance(topography_ellipsoid, str) else "Ellipsoid"
+        sizes = " × ".join(f"{size / unit:.5g}" for size in semi_axes)
+        axis.set_title(f"{name} of semi-axes {sizes} {symbol}")
+    else:
+        raise InputError("Give topography_radius or topography_ellipsoid, but not both.")
+    height = surface["radius"] - zero
+    height = height.where(~(abs(height) < _ROUND_OFF * surface["radius"].max()).all(), 0.0)
+    draw_map(axis, height, label, projection, **colors(height.values, diverging=True))
     low, high = float(height.min()), float(height.max())
     levels: Any = MaxNLocator(7).tick_values(low, high)
+    if contour_interval is not None:
+        contour_interval = positive(contour_interval, "contour_interval")
     if contour_interval and (high - low) / contour_interval < _MOST_CONTOURS:
         levels = (
             np.arange(np.floor(low / contour_interval), high / contour_interval + 1)
             * contour_interval
         )
-    if lines := _contours(axis, height, levels):
+    if lines := _contours(axis, height, levels, projection):
         label_contours(lines)
     return figure
 
 
-def surface_potential(surface: xr.Dataset, **_: Any) -> Figure:
+def surface_potential(surface: xr.Dataset, projection: str = "rectangular") -> Figure:
     """Gravitational potential on the surface, without rotation or tides."""
     figure, (axis,) = panels(1, 1, 3.5)
-    draw_map(axis, surface["potential"], POTENTIAL)
-    _contours(axis, surface["potential"], 8, linestyles="solid")
+    draw_map(axis, surface["potential"], POTENTIAL, projection)
+    _contours(axis, surface["potential"], 8, projection, linestyles="solid")
     return figure
 
 
-def rotation(surface: xr.Dataset, **_: Any) -> Figure:
+def rotation(surface: xr.Dataset, projection: str = "rectangular") -> Figure:
     """Surface potential before and after an Euler rotation of the axes. The line is the great
     circle through the prime meridian, which the default angles take to the equator."""
     from scipy.spatial.transform import Rotation
@@ -99,18 +117,19 @@ def rotation(surface: xr.Dataset, **_: Any) -> Figure:
     for axis, name, turn in zip(
         axes, ("potential", "rotated_potential"), (0 * angles, angles), strict=True
     ):
-        image = draw_map(axis, surface[name], None, small=True, **scale)
+        image = draw_map(axis, surface[name], None, projection, small=True, **scale)
         x, y, z = Rotation.from_euler("ZYZ", turn, degrees=True).apply(circle, inverse=True).T
-        longitude = np.degrees(np.arctan2(y, x))
-        longitude[np.abs(np.diff(longitude, append=0)) > 30] = np.nan
-        axis.plot(longitude, np.degrees(np.arcsin(np.clip(z, -1, 1))), color="w", linewidth=1.2)
+        longitude, latitude = np.degrees([np.arctan2(y, x), np.arcsin(np.clip(z, -1, 1))])
+        # Rounded, so that a line along the equator stays in one hemisphere.
+        line = projection_named(projection).line(longitude, latitude.round(6))
+        axis.plot(*line, color="w", linewidth=1.2)
     axes[0].set_title("Body axes")
     axes[1].set_title("Turned by {:g}°, {:g}°, {:g}°".format(*angles).replace("-", "−"))
     colorbar(image, axes, POTENTIAL, location="bottom", shrink=0.5, aspect=30)
     return figure
 
 
-def surface_gravity(surface: xr.Dataset, **_: Any) -> Figure:
+def surface_gravity(surface: xr.Dataset, projection: str = "rectangular") -> Figure:
     """Effective potential, gravity, slope and dynamic height, with any rotation and tide."""
     figure, axes = panels(2, 2, 5.7)
     height, slope = surface["dynamic_height"].round(6), surface["slope"].round(6)
@@ -118,12 +137,25 @@ def surface_gravity(surface: xr.Dataset, **_: Any) -> Figure:
         axes[0],
         surface["effective_potential"],
         with_units("Effective potential", "m2 s-2"),
+        projection,
         small=True,
     )
-    draw_map(axes[1], surface["gravity"], with_units("Gravity", "m s-2"), small=True)
-    draw_map(axes[2], slope, "Slope (°)", small=True, **slope_colors(surface["face_slope"].values))
+    draw_map(axes[1], surface["gravity"], with_units("Gravity", "m s-2"), projection, small=True)
     draw_map(
-        axes[3], height, "Dynamic height (m)", small=True, **colors(height.values, diverging=True)
+        axes[2],
+        slope,
+        "Slope (°)",
+        projection,
+        small=True,
+        **slope_colors(surface["face_slope"].values),
+    )
+    draw_map(
+        axes[3],
+        height,
+        "Dynamic height (m)",
+        projection,
+        small=True,
+        **colors(height.values, diverging=True),
     )
     return figure
 

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from gplspec.errors import InputError
 from gplspec.plots.maps import draw_map
-from gplspec.plots.style import colors, length_scale, panels
+from gplspec.plots.projections import projection_named
+from gplspec.plots.spectra import draw_shape_spectra, finish_shape_spectra, marker_size
+from gplspec.plots.style import blank, colors, length_scale, lettered, panels
 
 _ANOMALIES = {
     "geoid": "Geoid (m)",
@@ -18,11 +22,18 @@ _ANOMALIES = {
 }
 
 
-def equilibrium(stage: xr.Dataset) -> Figure:
+def equilibrium(stage: xr.Dataset, projection: str = "rectangular") -> Figure:
     """The topmost level surface above the sphere of its volume, and the flattening of the level
     surfaces, whose semi-axes are a ≥ b ≥ c. Dots mark the interfaces."""
     figure, (map_axis, profile) = panels(1, 2, 3.0, width_ratios=(1.4, 1))
-    draw_map(map_axis, stage["height"], "Height (m)", small=True, **_about_zero(stage["height"]))
+    draw_map(
+        map_axis,
+        stage["height"],
+        "Height (m)",
+        projection,
+        small=True,
+        **_about_zero(stage["height"]),
+    )
     radii, (a, b, c) = stage["level_radius"].values, stage["level_semi_axes"].values.T
     unit, symbol = length_scale(radii[-1])
     is_top = np.diff(stage["level_layer"].values, append=-1) != 0
@@ -37,37 +48,64 @@ def equilibrium(stage: xr.Dataset) -> Figure:
     return figure
 
 
-def crust_thickness(stage: xr.Dataset) -> Figure:
+def crust_thickness(stage: xr.Dataset, projection: str = "rectangular") -> Figure:
     """Depth of the fitted interface beneath the surface. The ring marks where it is least."""
     figure, (axis,) = panels(1, 1, 3.5)
     unit, symbol = length_scale(float(stage["thickest"]))
     thickness = stage["thickness"] / unit
-    draw_map(axis, thickness, f"Thickness ({symbol})", **colors(thickness.values, np.zeros(1)))
-    place = stage["thinnest_longitude"], stage["thinnest_latitude"]
-    axis.plot(*place, "o", markersize=13, markerfacecolor="none", markeredgecolor="w")
+    draw_map(
+        axis,
+        thickness,
+        f"Thickness ({symbol})",
+        projection,
+        **colors(thickness.values, np.zeros(1)),
+    )
+    place = stage["thinnest_longitude"].values, stage["thinnest_latitude"].values
+    x, y = projection_named(projection).forward(*place)
+    axis.plot(x, y, "o", markersize=13, markerfacecolor="none", markeredgecolor="w")
     return figure
 
 
-def geoid(stage: xr.Dataset) -> Figure:
+def geoid(stage: xr.Dataset, projection: str = "rectangular") -> Figure:
     """The geoid above the level ellipsoid, and the gravity anomalies on that ellipsoid."""
     names = [name for name in _ANOMALIES if name in stage]
     figure, axes = panels(len(names), 1, 0.4 + 3.0 * len(names))
     for axis, name in zip(axes, names, strict=True):
         # A few volcanoes would take up the whole scale.
         scale = _about_zero(stage[name], clip=name == "free_air")
-        draw_map(axis, stage[name], _ANOMALIES[name], **scale)
+        draw_map(axis, stage[name], _ANOMALIES[name], projection, **scale)
     return figure
 
 
 def admittance(*stages: xr.Dataset) -> Figure:
-    """Admittance and correlation between radial gravity and the surface's shape, by degree."""
-    figure, axes = panels(1, 2, 2.9)
-    for stage in stages:
-        for axis, name in zip(axes, ("admittance", "correlation"), strict=True):
-            axis.plot(stage["degree"], stage[name], label=stage.attrs["field"].capitalize())
-    axes[0].set(xlabel="Degree", ylabel="Admittance (mGal km⁻¹)")
-    axes[1].set(xlabel="Degree", ylabel="Correlation", ylim=(None, 1.02))
-    axes[1].legend()
+    """Effective density, which is the density that the shape needs to give a degree of the field,
+    and the correlation with the gravity of that shape. A uniform body has its own density and 1.
+    Pale bars are one standard error from the scatter within the degree, and black ones that from
+    the field's own errors. The admittance is radial gravity over topography."""
+    if not any("admittance" in stage for stage in stages):
+        raise InputError("This figure needs the `topography` that gravity_anomalies can be given.")
+    names = [stage.attrs.get("field", "field").capitalize() for stage in stages]
+    if all("effective_density" in stage for stage in stages):
+        figure = blank(5.2)
+        axes = list(figure.subplot_mosaic("aa\nbc").values())
+        lettered(axes)
+        # What is left of a field after a model has no density to speak of, and would set the scale.
+        whole = [k for k, name in enumerate(names) if "less" not in name.split()]
+        for index in whole or range(len(stages)):
+            draw_shape_spectra(axes[0], axes[1], stages[index], f"C{index}")
+        finish_shape_spectra(axes[0], axes[1])
+    else:  # Older files hold only the correlation with the topography itself.
+        figure, axes = panels(1, 2, 2.9)
+        for stage in stages:
+            axes[0].plot(stage["degree"], stage["correlation"])
+        axes[0].set(xlabel="Degree", ylabel="Correlation with topography", ylim=(None, 1.02))
+    for stage, name in zip(stages, names, strict=True):
+        size = marker_size(stage.sizes["degree"])
+        axes[-1].plot(stage["degree"], stage["admittance"], "o-", markersize=size, label=name)
+    axes[-1].set(xlabel="Degree", ylabel="Admittance (mGal km⁻¹)")
+    axes[-1].xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    if any("field" in stage.attrs for stage in stages):
+        figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 

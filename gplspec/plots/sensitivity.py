@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -13,7 +11,7 @@ from gplspec.plots.sections import FRAMES, draw_plane, inside
 from gplspec.plots.style import blank, colorbar, colors, lettered, panels, with_units
 
 
-def perturbation(result: xr.Dataset, **_: Any) -> Figure:
+def perturbation(result: xr.Dataset, projection: str = "rectangular") -> Figure:
     """First-order perturbation from a smoother shape: the base model's surface potential, the
     change, their sum, and its error against the exact solve."""
     figure, axes = panels(2, 2, 5.7)
@@ -23,22 +21,34 @@ def perturbation(result: xr.Dataset, **_: Any) -> Figure:
     # That of the exact potential, as in the model's other maps.
     shared = colors((total / (1 + result["relative_error"])).values)
     error = 100 * result["relative_error"]
-    draw_map(axes[0], base, with_units("Base potential", "m2 s-2"), small=True, **shared)
+    draw_map(
+        axes[0], base, with_units("Base potential", "m2 s-2"), projection, small=True, **shared
+    )
     draw_map(
         axes[1],
         change,
         with_units("First-order change", "m2 s-2"),
+        projection,
         small=True,
         **colors(change.values, diverging=True),
     )
-    draw_map(axes[2], total, with_units("Perturbed potential", "m2 s-2"), small=True, **shared)
-    draw_map(axes[3], error, "Error (%)", small=True, **colors(error.values, diverging=True))
+    draw_map(
+        axes[2],
+        total,
+        with_units("Perturbed potential", "m2 s-2"),
+        projection,
+        small=True,
+        **shared,
+    )
+    draw_map(
+        axes[3], error, "Error (%)", projection, small=True, **colors(error.values, diverging=True)
+    )
     axes[0].set_title(f"Shape to degree {int(result['l_approx'])}")
     axes[3].set_title(f"Largest error {100 * float(result['largest_error']):.2g}%")
     return figure
 
 
-def perturbation_summary(*results: xr.Dataset, **_: Any) -> Figure:
+def perturbation_summary(*results: xr.Dataset) -> Figure:
     """Error and cost of the perturbation method against the degree of the base model's shape."""
     figure, (errors, steps, times) = panels(1, 3, 2.7)
     ordered = sorted(results, key=lambda result: int(result["l_approx"]))
@@ -64,7 +74,9 @@ def perturbation_summary(*results: xr.Dataset, **_: Any) -> Figure:
     return figure
 
 
-def kernel(kernels: xr.Dataset, referential: bool = False, **_: Any) -> Figure:
+def kernel(
+    kernels: xr.Dataset, referential: bool = False, projection: str = "rectangular"
+) -> Figure:
     """Sensitivity of an observable to density, on a plane, and to raising the surface by one metre
     over one square metre. Both are unbounded at an observer, where the scales are clipped."""
     figure = blank(6.4)
@@ -80,6 +92,6 @@ def kernel(kernels: xr.Dataset, referential: bool = False, **_: Any) -> Figure:
         planes[0].set_anchor("C")
     shape = kernels[f"layer{kernels.attrs['layers'] - 1}_shape_kernel"]
     label = with_units("Shape kernel", shape.attrs["units"])
-    draw_map(chart, shape, label, **colors(shape.values, diverging=None, clip=True))
+    draw_map(chart, shape, label, projection, **colors(shape.values, diverging=None, clip=True))
     lettered([*planes, chart])
     return figure

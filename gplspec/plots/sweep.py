@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gplspec.plots.degree_two import finish_plane
 from gplspec.plots.style import length_scale, panels, power_of_ten, unit_symbols, with_units
 
 # A sweep file names the variables to draw, and labels them. These are for files that do not.
@@ -22,6 +24,11 @@ _OLDER_LABELS = {
     "c22": "Normalised C₂₂",
     "polar_moment": "Polar moment / MR²",
     "mean_potential": "Mean surface potential",
+}
+# Older files ask for normalised coefficients. These are the label, name and factor to use instead.
+_UNNORMALIZED = {
+    "c20": ("J₂", "j2", -np.sqrt(5)),
+    "c22": ("C₂₂", "c22_unnormalized", np.sqrt(5 / 12)),
 }
 # Patterns for the end of a key's path, in which `#` is the number of a component.
 _WORDS = {
@@ -46,8 +53,10 @@ _WORDS = {
 }
 _OWNERS = {"layers": "layer", "inclusions": "inclusion", "rubble": "rubble"}
 _MOST_DENSITIES = 6
-# A quantity that changes by less than this fraction of its size is taken to stay the same.
-_ROUND_OFF = 1e-9
+# A quantity gets a panel if it changes within this many digits, or by more than its measured error.
+_DIGITS = 6
+# A change below this is round-off, in a pure number or in a length over the body's radius.
+_ROUND_OFF = 1e-12
 # A mean slope below this many degrees is only the error of the solve, on a level surface.
 _LEVEL = 1e-3
 # χ² gets a logarithmic axis if it is this many times larger in some members than in others.
@@ -87,24 +96,38 @@ def _key_dims(results: xr.Dataset) -> tuple[Hashable, ...]:
 def _labelled(results: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return the variables that may get a panel, by their labels."""
     if names := results.attrs.get("drawn", "").split():
-        return {results[name].attrs["label"]: results[name] for name in names}
-    series = {label: results[name] for name, label in _OLDER_LABELS.items() if name in results}
-    for index, part in enumerate(results["part_name"].values if "part_name" in results else []):
-        series[f"Density of {part}"] = results["density"].isel(body_part=index)
-    return series
+        series = {results[name].attrs["label"]: results[name] for name in names}
+    else:
+        series = {label: results[name] for name, label in _OLDER_LABELS.items() if name in results}
+        for index, part in enumerate(results["part_name"].values if "part_name" in results else []):
+            series[f"Density of {part}"] = results["density"].isel(body_part=index)
+    unnormalized = {}
+    for label, values in series.items():
+        label, name, factor = _UNNORMALIZED.get(str(values.name), (label, values.name, 1))
+        unnormalized[label] = values.copy(data=factor * values.values).rename(name)
+    return unnormalized
+
+
+def _measured(results: xr.Dataset, name: Hashable) -> tuple[float, float]:
+    """Return a variable's measured value and its error. Either is NaN if there is none."""
+    value, sigma = (results.get(f"measured_{name}{ending}", np.nan) for ending in ("", "_sigma"))
+    return float(value), float(sigma)
 
 
 def _changing(results: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
-    """Yield the label and values of whatever changes by more than round-off, but is no key."""
+    """Yield the label and values of whatever changes enough to matter, but is no key."""
     keys = [results[dim].attrs["long_name"] for dim in _key_dims(results)]
     # Offsets and coefficients may be nothing but round-off, so their own size is no guide.
-    floors = {"1": 1e-3, "m": 1e-3 * float(results["reference_radius"])}
+    floors = {"1": _ROUND_OFF, "m": _ROUND_OFF * float(results["reference_radius"])}
     densities = 0
     for label, values in _labelled(results).items():
         if values.name == "slope_mean" and values.max() < _LEVEL:
             continue
-        size = max(float(abs(values).max()), floors.get(values.attrs["units"], 0))
-        if np.ptp(values.values) > _ROUND_OFF * size and label not in map(in_words, keys):
+        size, change = float(abs(values).max()), np.ptp(values.values)
+        if not change > floors.get(values.attrs["units"], 0) or label in map(in_words, keys):
+            continue
+        last_digit = 10 ** (np.floor(np.log10(size)) + 1 - _DIGITS)
+        if change >= last_digit or change > _measured(results, values.name)[1]:
             densities += label.startswith("Density")
             if densities <= _MOST_DENSITIES:
                 yield label, values
@@ -112,41 +135,74 @@ def _changing(results: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
         yield "Estimated error", results["truncation_error"].clip(min=1e-16)
 
 
-def sweep(results: xr.Dataset, **_: Any) -> Figure:
+def sweep(results: xr.Dataset) -> Figure:
     """What changes in a sweep, against its first key, with a line for each value of the others.
-    Quantities that stay the same are left out. sweep.nc has them all, and more besides."""
+    A grey band is a measured value ± 1σ. J₂ and C₂₂ are unnormalised. Any hydrostatic line is of
+    first order in the spin and the tide: for a quickly spinning moon the true ratio is a few
+    percent lower. Quantities that stay the same to six digits are left out. sweep.nc has them all,
+    and more besides."""
     first, *others = _key_dims(results)
     results = results.sortby(first)
     series = dict(_changing(results)) or {
         "Polar moment / MR², unchanged like all else": results["polar_moment"]
     }
-    columns = 2 if len(series) == 4 else min(len(series), 3)
-    rows = -(-len(series) // columns)
-    figure, axes = panels(rows, columns, 0.6 + 2.2 * rows + 0.2 * bool(others), count=len(series))
+    has_plane = {"J₂", "C₂₂"} <= set(series) and bool(
+        results.get("hydrostatic_ratio", 0)
+        or {"measured_j2", "measured_c22_unnormalized"} <= set(results)
+    )
+    count = len(series) + has_plane
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure, axes = panels(rows, columns, 0.8 + 2.2 * rows, count=count)
     x, units = _scaled(results[first])
     x_factor, x_label = power_of_ten(
         np.abs(x).max(), with_units(in_words(results[first].attrs["long_name"]), units)
     )
     is_whole = bool(np.all(x / x_factor % 1 == 0))
-    for axis, (label, values) in zip(axes, series.items(), strict=True):
-        scale = _axis_scale(values)
-        size = float(abs(values).max()) if scale["value"] == "linear" else 1.0
-        factor, label = power_of_ten(size, with_units(label, values.attrs.get("units", "1")))
-        for index in np.ndindex(values.shape[1:]):
-            legend = "; ".join(
-                _stated(values[dim], k) for dim, k in zip(others, index, strict=True)
-            )
-            axis.plot(x / x_factor, values[(slice(None), *index)] / factor, "o-", label=legend)
-        axis.ticklabel_format(axis="y", useOffset=False)
+    for axis, (label, values) in zip(axes, series.items(), strict=False):
+        _draw_panel(axis, x / x_factor, values, label, _measured(results, values.name))
         axis.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_whole))
-        axis.set(xlabel=_wrapped(x_label, 72 // columns), ylabel=_wrapped(label, 28))
-        if scale["value"] != "linear":
-            axis.set_yscale(**scale)
-            axis.autoscale_view()
-    if others:
-        handles, labels = axes[0].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=max(3 // len(others), 1))
+        axis.set_xlabel(_wrapped(x_label, 72 // columns))
+    if has_plane:
+        c22, j2 = (series[label].values.reshape(len(x), -1) for label in ("C₂₂", "J₂"))
+        axes[-1].plot(c22, j2, "o-")
+        for end in (0, -1):
+            text, place = f"{x[end]:g} {unit_symbols(units)}", (c22[end, 0], j2[end, 0])
+            style: dict[str, Any] = {"textcoords": "offset points", "fontsize": "x-small"}
+            is_left = place[0] < c22[:, 0].mean()
+            offset, side = ((4, -7), "left") if is_left else ((-4, 3), "right")
+            axes[-1].annotate(text, place, offset, ha=side, **style)
+        finish_plane(axes[-1], results, "c22_unnormalized")
+    entries: dict[str, Any] = {}
+    for axis in axes:
+        handles, labels = axis.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        across = max(3 // max(len(others), 1), 1)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=across)
     return figure
+
+
+def _draw_panel(
+    axis: Axes, x: np.ndarray, values: xr.DataArray, label: str, measured: tuple[float, float]
+) -> None:
+    scale = _axis_scale(values)
+    size = float(abs(values).max()) if scale["value"] == "linear" else 1.0
+    factor, label = power_of_ten(size, with_units(label, values.attrs.get("units", "1")))
+    for index in np.ndindex(values.shape[1:]):
+        stated = (_stated(values[dim], k) for dim, k in zip(values.dims[1:], index, strict=True))
+        axis.plot(x, values[(slice(None), *index)] / factor, "o-", label="; ".join(stated))
+    value, sigma = np.divide(measured, factor)
+    if np.isfinite(value):
+        axis.axhline(value, color="0.25", linewidth=0.8, zorder=1, label="Measured value")
+        axis.update_datalim([(x[0], value)])
+    if np.isfinite(sigma):
+        axis.axhspan(value - sigma, value + sigma, color="0.86", linewidth=0, zorder=0)
+    axis.ticklabel_format(axis="y", useOffset=False)
+    axis.set_ylabel(_wrapped(label, 28))
+    if scale["value"] != "linear":
+        axis.set_yscale(**scale)
+    axis.autoscale_view()
 
 
 def _axis_scale(values: xr.DataArray) -> dict[str, Any]:

@@ -10,16 +10,25 @@ import xarray as xr
 
 from gplspec.constants import G
 from gplspec.errors import warn
+from gplspec.geodesy.shape_gravity import FieldErrors, ShapeGravity
+from gplspec.geodesy.stokes import Series
 from gplspec.geodesy.surface import MAP, map_coordinates
 from gplspec.inference.data import whitened
-from gplspec.inference.data_kinds import StokesData, coefficient_degrees, predicted_coefficients
+from gplspec.inference.data_kinds import (
+    StokesData,
+    coefficient_degrees,
+    coefficient_mask,
+    predicted_coefficients,
+)
 from gplspec.io.formats.covariance import read_covariance
 from gplspec.io.formats.gravity import read_gravity
 from gplspec.io.source import FilePath
 from gplspec.io.stages.bodies import read_body
 from gplspec.io.stages.netcdf import described, number
 from gplspec.model.body import Body, structure_of
-from gplspec.study.settings import Settings
+from gplspec.spectral.harmonics import from_real
+from gplspec.study.degree_two import degree_two_of, hydrostatic_ratio, hydrostatic_variables
+from gplspec.study.settings import FORCING_KEYS, Settings, picked, without
 from gplspec.study.sources import Sources, options_of, source_path
 
 COMPARED = ("gravity", "slope", "potential")
@@ -118,8 +127,24 @@ def read_measured(spec: Settings, sources: Sources) -> tuple[Any, dict[str, Any]
 
 def measured_data(spec: Settings, sources: Sources) -> tuple[StokesData, bool]:
     """Return the measured field as data, and whether it has errors, without which σ is 1."""
-    gravity, keywords = read_measured(spec, sources)
-    uncertain = _degrees_with_errors(gravity, keywords)
+    return _as_data(*read_measured(spec, sources))
+
+
+def field_errors(gravity: Any, keywords: Mapping[str, Any]) -> FieldErrors | None:
+    """Return the errors of what `read_measured` returns, if it has any."""
+    return FieldErrors.of(gravity, **picked(keywords, "covariance", "sigma"))
+
+
+def measured_variables(name: str, value: float, sigma: float, units: str) -> dict[str, xr.Variable]:
+    """Return the measured value of a variable, and its error unless that is NaN."""
+    variables = {f"measured_{name}": number(value, units, f"measured value of {name}")}
+    if np.isfinite(sigma):
+        variables[f"measured_{name}_sigma"] = number(abs(sigma), units, "its standard deviation")
+    return variables
+
+
+def _as_data(gravity: Any, given: Mapping[str, Any]) -> tuple[StokesData, bool]:
+    uncertain, keywords = _degrees_with_errors(gravity, given), dict(given)
     if uncertain.any():
         # Degrees 0 and 1 are often fixed by convention, and have no errors.
         lacking = np.flatnonzero(~uncertain[:2])
@@ -132,9 +157,13 @@ def measured_data(spec: Settings, sources: Sources) -> tuple[StokesData, bool]:
 def measured_stage(
     shape_file: FilePath, density_file: FilePath, settings: Settings, sources: Sources
 ) -> xr.Dataset:
-    """Return a measured field beside a body's, at the measured GM and reference radius."""
+    """Return a measured field beside a body's, at the measured GM and reference radius.
+
+    `settings` holds the keys of `measured`, and any `rotation_period` and `primary` of the model.
+    """
     body = read_body(shape_file, density_file)
-    data, has_errors = measured_data(settings, sources)
+    gravity, keywords = read_measured(without(settings, *FORCING_KEYS), sources)
+    data, has_errors = _as_data(gravity, keywords)
     if not has_errors:
         warn("The measured field states no errors, so there is no χ². Give sigma to have one.")
     mass, degree = structure_of(body).mass_properties.mass, coefficient_degrees(data)
@@ -151,6 +180,13 @@ def measured_stage(
     norms = np.where(np.minimum(*sizes) > _ZERO_COEFFICIENT, sizes[0] * sizes[1] * counts, np.nan)
     correlation = np.bincount(degree, observed * predicted)[degrees] / norms
     dataset["correlation"] = described("degree", correlation, "1", "correlation of the two fields")
+    dataset["datum_name"] = described("datum", np.array(data.names), "1", "name of each")
+    dataset.update(_against_the_shape(body, data, predicted, field_errors(gravity, keywords)))
+    errors, model = degree_two_of(data, data.sigma), degree_two_of(data, predicted)
+    for name, value in degree_two_of(data, observed).items():
+        dataset.update(measured_variables(name, value, errors[name] if has_errors else np.nan, "1"))
+        dataset[f"predicted_{name}"] = number(model[name], "1", f"the model's {name}, unnormalised")
+    dataset.update(hydrostatic_variables(hydrostatic_ratio(settings)))
     if has_errors:
         misfit = np.sum(whitened([data], observed - predicted) ** 2)
         dataset["chi_squared"] = number(misfit, "1", "sum of the squared, whitened residuals")
@@ -159,6 +195,24 @@ def measured_stage(
         gm=number(data.gm, "m3 s-2", "measured GM"),
         predicted_gm=number(G * mass, "m3 s-2", "the model's GM"),
     )
+
+
+def _against_the_shape(
+    body: Body, data: StokesData, predicted: np.ndarray, errors: FieldErrors | None
+) -> dict[str, xr.Variable]:
+    """Return how the measured field, and the model's, follow the gravity of the body's shape."""
+    known = coefficient_mask(data)
+    shape = ShapeGravity(body.surface, np.unique(coefficient_degrees(data)), known)
+
+    def series(values: np.ndarray) -> Series:
+        real = np.zeros(known.shape)
+        real[known] = values
+        return Series(data.gm * from_real(real), data.reference_radius)
+
+    model = shape.spectra(series(predicted))
+    return shape.spectra(series(data.observed), errors) | {
+        f"predicted_{name}": model[name] for name in ("effective_density", "shape_correlation")
+    }
 
 
 def _degrees_with_errors(gravity: Any, keywords: Mapping[str, Any]) -> np.ndarray:

@@ -289,6 +289,8 @@ def _explained(error: ValidationError) -> ConfigError:
             if key in error.instance and others[0] not in error.instance
         )
         return ConfigError([*place, key], f"this needs `{needed}` beside it.")
+    if error.validator == "not":
+        return ConfigError(place, rule["description"])
     if error.validator == "pattern":
         return ConfigError([*place, error.instance], rule["description"])
     return ConfigError(place, f"{error.message[:200]}. {rule.get('description', '')}".strip())

@@ -19,7 +19,7 @@ from gplspec.runtime.fingerprints import fingerprint
 from gplspec.study.config import ConfigError, checked, read_config
 from gplspec.study.paths import PathError, with_values
 from gplspec.study.record import Figure, Stage
-from gplspec.study.settings import users_notes, without
+from gplspec.study.settings import picked, users_notes, without
 from gplspec.study.sources import sources_in
 from gplspec.study.stages import stage_named, stage_settings, stages_of
 
@@ -180,6 +180,7 @@ class Study:
             # The first file is drawn, and the others share its scales.
             name, files = f"compare_{first}", [own, *(file for file in every if file != own)]
             options = {"labels": [self.label(first), self.label(model)]}
+            options |= picked(self.models[model]["plots"], "projection")
             yield Figure(name, "comparison", "comparison", files, options, first)
             if self._share_a_surface_file(first, model):
                 title = "change in gravity, from all sides"

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gplspec.geodesy.anomalies import MGAL, gravity_anomalies
+from gplspec.geodesy.anomalies import MGAL, anomaly_maps
 from gplspec.geodesy.equilibrium import equilibrium_figure
 from gplspec.geodesy.relief import invert_relief
+from gplspec.geodesy.shape_gravity import ShapeGravity, known_coefficients
 from gplspec.geodesy.surface import MAP, map_coordinates
 from gplspec.io.source import FilePath
 from gplspec.io.stages.bodies import body_dataset, read_body
@@ -17,7 +18,7 @@ from gplspec.model.body import Body, Layer
 from gplspec.model.densities import SampledDensity
 from gplspec.shapes.shape import Rays, Shape, geometry_of
 from gplspec.spectral.coordinates import unit_vectors
-from gplspec.study.comparison import read_field
+from gplspec.study.comparison import field_errors, read_field, read_measured
 from gplspec.study.conditions import warn_of_lost_conditions
 from gplspec.study.facts import with_facts
 from gplspec.study.settings import Settings, picked, spin_and_tide, users_notes
@@ -124,15 +125,22 @@ def geoid_stage(files: Files, settings: Settings, sources: Sources) -> xr.Datase
     surface = body.surface
     if not geometry_of(surface).is_smooth_about(_ORIGIN):
         surface = surface.truncated(own["lmax"])
-    dataset = gravity_anomalies(
-        body if of == "model" else read_field(settings["measured"], sources),
+    gravity, keywords = (
+        (body, {}) if of == "model" else read_measured(settings["measured"], sources)
+    )
+    dataset, series = anomaly_maps(
+        gravity,
         own["ellipsoid"],
         settings.get("rotation_period"),
-        lmax=own["lmax"],
-        topography=surface,
-        density=own.get("bouguer_density"),
-        minus=body if of == "difference" else None,
+        own["lmax"],
+        surface,
+        own.get("bouguer_density"),
+        body if of == "difference" else None,
     )
+    # The whole surface is used here, since a uniform body differs from its truncated shape.
+    known = known_coefficients(series.lmax, gravity)
+    shape = ShapeGravity(body.surface, dataset["degree"].values, known)
+    dataset.update(shape.spectra(series, field_errors(gravity, keywords)))
     name = "measured less model" if of == "difference" else of
     (a, c), geoid = own["ellipsoid"], dataset["geoid"].values
     facts = {

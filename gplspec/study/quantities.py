@@ -176,7 +176,7 @@ def _degree_2(name: str, label: str) -> Quantity:
         return {"j2": zz - (xx + yy) / 2, "c22": (yy - xx) / 4, "s22": -xy / 2}[name]
 
     description = f"{name.upper()}, unnormalised, about the origin"
-    return Quantity(name, "1", description, label, coefficient)
+    return Quantity(name, "1", description, label, coefficient, is_drawn=name != "s22")
 
 
 def _normalized(order: int, symbol: str) -> Quantity:
@@ -187,7 +187,6 @@ def _normalized(order: int, symbol: str) -> Quantity:
         f"Normalised {symbol}",
         lambda context: context.stokes[0, 2, order],
         in_summary=False,
-        is_drawn=True,
     )
 
 

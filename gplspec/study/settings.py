@@ -10,6 +10,8 @@ Settings = Mapping[str, Any]
 
 # The solver's keys that bear on the iteration alone, and not on the mapping or the mesh.
 ITERATION_KEYS = ("tolerance", "max_iterations")
+# The keys of a model that give its spin and its tide.
+FORCING_KEYS = ("rotation_period", "primary")
 # The keys of a stage that hold the user's own words for the page.
 NOTE_KEYS = ("assumes", "published")
 

@@ -11,7 +11,14 @@ from typing import Any
 from gplspec.errors import suggestion
 from gplspec.study.inversion_size import inversion_bytes
 from gplspec.study.record import Cost, Figure, Stage, keys
-from gplspec.study.settings import ITERATION_KEYS, NOTE_KEYS, Settings, picked, without
+from gplspec.study.settings import (
+    FORCING_KEYS,
+    ITERATION_KEYS,
+    NOTE_KEYS,
+    Settings,
+    picked,
+    without,
+)
 
 # That of an adjoint solve, where an accuracy has chosen the forward one.
 _DEFAULT_TOLERANCE = 1e-12
@@ -67,7 +74,8 @@ def _inversion_settings(model: Settings, item: None) -> dict[str, Any]:
 def _sweep_settings(model: Settings, item: None) -> dict[str, Any]:
     # A list, because the order of the axes matters, and that of a dict's keys is not recorded.
     axes = [list(axis) for axis in model["sweep"].items()]
-    return {"axes": axes} | picked(model, *_CONTEXT_KEYS, "measured")
+    data = {"fit_data": model["fit"]["data"]} if "fit" in model else {}
+    return {"axes": axes} | picked(model, *_CONTEXT_KEYS, "measured") | data
 
 
 def _fit_settings(model: Settings, item: None) -> dict[str, Any]:
@@ -91,6 +99,16 @@ def _figure(kind: str, *files: str, title: str = "", **options: Any) -> Figure:
     return Figure(kind, kind, title or kind.replace("_", " "), files, options)
 
 
+def _map_options(model: Settings) -> dict[str, Any]:
+    """Return the options that every figure with a map takes."""
+    return picked(model["plots"], "projection")
+
+
+def _equilibrium_figures(model: Settings) -> Iterator[Figure]:
+    title = "figure of equilibrium"
+    yield _figure("equilibrium", "equilibrium.nc", title=title, **_map_options(model))
+
+
 def _chosen_figures(model: Settings) -> Iterator[Figure]:
     """Yield the figures of the solved field, in the order in which the config lists them."""
     plots = model["plots"]
@@ -106,21 +124,24 @@ def _chosen_figures(model: Settings) -> Iterator[Figure]:
             if sections:
                 yield _figure(kind, next(iter(sections.values())))
         elif kind == "topography":
-            options = picked(plots, "topography_radius", "contour_interval")
-            yield _figure(kind, "surface.nc", **options)
+            options = picked(plots, "topography_radius", "topography_ellipsoid", "contour_interval")
+            yield _figure(kind, "surface.nc", **options, **_map_options(model))
         elif kind == "view_3d":
             yield _figure(kind, "surface.nc", title="slope in three dimensions")
         else:
-            yield _figure(kind, "surface.nc")
+            yield _figure(kind, "surface.nc", **_map_options(model))
 
 
 def _geoid_figures(model: Settings) -> Iterator[Figure]:
     files = {field: f"geoid/{field}.nc" for field in model["geoid"]["of"]}
     for field, file in files.items():
         words = "measured less model" if field == "difference" else field
-        yield Figure(f"geoid_{field}", "geoid", f"geoid and anomalies, {words}", [file])
-    if "bouguer_density" in model["geoid"]:
-        yield _figure("admittance", *files.values())
+        title = f"geoid and anomalies, {words}"
+        yield Figure(f"geoid_{field}", "geoid", title, [file], _map_options(model))
+    # A spherical surface has no gravity of its own with which to compare a field.
+    has_relief = any("sphere" not in layer["shape"] for layer in model["layers"][-1:])
+    if has_relief or "equilibrium" in model or "bouguer_density" in model["geoid"]:
+        yield _figure("admittance", *files.values(), title="effective density and admittance")
 
 
 def _perturbation_figures(model: Settings) -> Iterator[Figure]:
@@ -128,20 +149,21 @@ def _perturbation_figures(model: Settings) -> Iterator[Figure]:
     files = [f"perturbation/l_approx_{degree}.nc" for degree in degrees]
     for degree, file in zip(degrees, files, strict=True):
         title = f"perturbation from degree {degree}"
-        yield Figure(f"perturbation_l_approx_{degree}", "perturbation", title, [file])
+        name = f"perturbation_l_approx_{degree}"
+        yield Figure(name, "perturbation", title, [file], _map_options(model))
     if files:
         yield _figure("perturbation_summary", *files)
 
 
 def _kernels_figures(model: Settings) -> Iterator[Figure]:
-    options = picked(model["plots"], "referential")
+    options = picked(model["plots"], "referential") | _map_options(model)
     for name in model["observables"]:
         files = [f"kernels/{name}.nc"]
         yield Figure(f"kernel_{name}", "kernel", f"kernels of {name}", files, options)
 
 
 def _inversion_figures(model: Settings) -> Iterator[Figure]:
-    yield _figure("inversion_fit", "inversion.nc")
+    yield _figure("inversion_fit", "inversion.nc", **_map_options(model))
     yield _figure("inversion_model", "inversion.nc")
     if model["inversion"]["draws"]:
         yield _figure("inversion_ensemble", "inversion.nc")
@@ -170,7 +192,7 @@ MODEL_STAGES = (
         files=["equilibrium.nc"],
         settings=keys("equilibrium", "rotation_period", "primary"),
         cost=_OWN_GRIDS,
-        figures=lambda _: [_figure("equilibrium", "equilibrium.nc", title="figure of equilibrium")],
+        figures=_equilibrium_figures,
         replaces_body=True,
         condition="its layers are level",
     ),
@@ -181,7 +203,7 @@ MODEL_STAGES = (
         files=["relief.nc"],
         settings=keys("relief", "measured"),
         cost=_OWN_GRIDS,
-        figures=lambda _: [_figure("crust_thickness", "relief.nc")],
+        figures=lambda model: [_figure("crust_thickness", "relief.nc", **_map_options(model))],
         replaces_body=True,
         condition="its crust is the one that fits the measured field",
         undoes_conditions=True,
@@ -226,7 +248,7 @@ MODEL_STAGES = (
         key="measured",
         reads=_BODY,
         files=["measured.nc"],
-        settings=lambda model, _: model["measured"],
+        settings=lambda model, _: model["measured"] | picked(model, *FORCING_KEYS),
         figures=lambda _: [_figure("measured", "measured.nc", title="against the measured field")],
     ),
     Stage(

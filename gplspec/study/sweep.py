@@ -13,8 +13,10 @@ from gplspec.io.source import FilePath
 from gplspec.io.stages.netcdf import described, number
 from gplspec.io.stages.objects import load_field
 from gplspec.study.best_model import with_best_values
-from gplspec.study.comparison import measured_data
+from gplspec.study.comparison import measured_data, measured_variables
 from gplspec.study.context import Context
+from gplspec.study.degree_two import hydrostatic_ratio, hydrostatic_variables
+from gplspec.study.measured_values import measured_values
 from gplspec.study.paths import units_of, with_own_values
 from gplspec.study.quantities import Quantity, quantities_of
 from gplspec.study.settings import Settings
@@ -31,6 +33,7 @@ class _Member(NamedTuple):
     values: dict[str, float]
     stokes: np.ndarray
     densities: dict[str, float]
+    hydrostatic: float | None
 
 
 def sweep_stage(
@@ -53,16 +56,22 @@ def sweep_stage(
         table = np.reshape(rows, shape + np.shape(rows[0]))
         return described(dims + inner_dims, table, units, description)
 
+    radius = first.quantities["reference_radius"]
+    measured = measured_values(settings, sources, first.values[radius.name])
     variables, drawn = {}, []
     # Inclusions come and go with the amount of rubble, so only what all members have is kept.
     for name, quantity in first.quantities.items():
         if name not in dims and all(name in member.values for member in members):
             values = [member.values[name] for member in members]
-            name = _NAMES_IN_FILE.get(name, name)
+            datum, name = measured.get(name), _NAMES_IN_FILE.get(name, name)
             variables[name] = gathered(values, quantity.units, quantity.description)
             variables[name].attrs["label"] = quantity.label
-            drawn += [name] if quantity.is_drawn else []
-    radius = first.quantities["reference_radius"]
+            drawn += [name] if quantity.is_drawn or datum is not None else []
+            if datum is not None:
+                variables |= measured_variables(name, *datum, quantity.units)
+    # A swept spin or tide gives each member a line of its own, and then none is drawn.
+    if all(member.hydrostatic == first.hydrostatic for member in members):
+        variables |= hydrostatic_variables(first.hydrostatic)
     variables[radius.name] = number(first.values[radius.name], radius.units, radius.description)
 
     stokes, about = [member.stokes for member in members], "Stokes coefficients, cosine and sine"
@@ -105,4 +114,6 @@ def _member(context: Context) -> _Member:
     quantities = quantities_of(context)
     values = {name: float(quantity.compute(context)) for name, quantity in quantities.items()}
     densities = {part.words: values[f"{part.name}_density"] for part in context.parts}
-    return _Member(quantities, values, context.stokes, densities)
+    return _Member(
+        quantities, values, context.stokes, densities, hydrostatic_ratio(context.settings)
+    )

@@ -38,4 +38,5 @@ models:
         (2024, doi:10.1029/2023JE008054) fit a libration of 0.091°, and find a shell of 27 to 33 km.
     solver: {lmax: 24}
     sections: {meridian: {normal: [0, -1, 0]}}
-    plots: {figures: [sections]}
+    # The shell is thinnest at the south pole, which this projection shows whole.
+    plots: {figures: [sections, topography], projection: polar, topography_ellipsoid: best}

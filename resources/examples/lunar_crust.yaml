@@ -41,4 +41,4 @@ models:
       bouguer_density: 2550
     solver: {lmax: 160, tolerance: 1e-8}
     sections: {}
-    plots: {figures: [topography]}
+    plots: {figures: [topography], projection: mollweide}

@@ -35,4 +35,8 @@ models:
       bouguer_density: 2900
     solver: {lmax: 96}
     sections: {}
-    plots: {figures: [topography]}
+    plots:
+      figures: [topography]
+      projection: mollweide
+      # From a sphere, the flattening would hide the lowlands of the north.
+      topography_ellipsoid: [3395428, 3377678]

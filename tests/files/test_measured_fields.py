@@ -7,8 +7,8 @@ import pytest
 
 import gplspec
 from gplspec import Body, InputError, Layer, Shape, StokesData
-from gplspec.plots.spectra import measured
 from gplspec.plots.inversion import inversion_fit
+from gplspec.plots.spectra import measured
 from gplspec.study.comparison import measured_stage
 from gplspec.study.inversion import inversion_stage
 from tests.library.test_answers import stage_files

@@ -27,6 +27,7 @@ rule measured:
     input:
         shape=body_file("shape"),
         density=body_file("density"),
+        fits=fit_files,
     output:
         measured="results/{model}/measured.nc",
     log:

@@ -508,7 +508,7 @@ $defs:
             uniqueItems: true
             items: {enum: [model, measured, difference]}
             default: [model]
-          bouguer_density: {<<: *positive, description: 'That of the topography, for Bouguer anomalies and a figure of admittance.'}
+          bouguer_density: {<<: *positive, description: 'That of the topography, for Bouguer anomalies.'}
       fit: {$ref: '#/$defs/fit', description: 'Find the posterior of some of this model''s numbers. The later stages use the best model.'}
       inversion: {$ref: '#/$defs/inversion', description: 'Fit data, starting from this model.'}
       sweep:
@@ -523,6 +523,10 @@ $defs:
         <<: *object
         description: Settings that only redraw.
         default: {}
+        dependentSchemas:
+          topography_ellipsoid:
+            not: {required: [topography_radius]}
+            description: Give topography_radius or topography_ellipsoid, but not both.
         properties:
           figures:
             description: Which figures of the forward solution to draw.
@@ -532,4 +536,12 @@ $defs:
             default: [topography, surface_potential, surface_gravity, view_3d, sections]
           referential: {type: boolean, description: 'Also draw the referential frame and the element edges; by default only in a study with `paper`.'}
           topography_radius: {<<: *positive, description: The zero of topography in m; by default the mean radius.}
+          topography_ellipsoid:
+            description: The zero of topography, in place of a sphere. It is `best` for the best-fitting ellipsoid, or the semi-axes along x, y and z in m, or the equatorial and the polar one.
+            type: [string, array]
+            pattern: '^best(?![\s\S])'
+            items: *positive
+            minItems: 2
+            maxItems: 3
+          projection: {enum: [rectangular, mollweide, polar], description: 'That of every map; by default rectangular.'}
           contour_interval: {<<: *positive, description: Between its contours in m.}

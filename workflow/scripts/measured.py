@@ -2,8 +2,10 @@
 
 from job import Job
 
+from gplspec.study.best_model import with_best_values
 from gplspec.study.comparison import measured_stage
 
 with Job() as job:
-    dataset = measured_stage(job.input.shape, job.input.density, job.settings, job.sources)
+    settings = with_best_values(job.settings, job.input.fits)
+    dataset = measured_stage(job.input.shape, job.input.density, settings, job.sources)
     job.write(dataset, "measured")
