@@ -21,19 +21,18 @@ def finish_plane(axis: Axes, result: xr.Dataset, c22_name: str = "c22") -> None:
         x_error, y_error = (float(result.get(f"{name}_sigma", np.nan)) for name in names)
         label = "Measured" if np.isnan(y_error) else "Measured, ± 1σ"
         axis.errorbar(x, y, y_error, x_error, "ks", capsize=2, linewidth=0.9, label=label)
-    if "hydrostatic_ratio" in result:
-        ratio, j2 = float(result["hydrostatic_ratio"]), axis.dataLim.intervaly.mean()
-        words = f"J₂ / C₂₂ = {1 / ratio:.3g}".replace("-", "−") if ratio else "C₂₂ = 0"
-        style = {"color": "0.4", "linestyle": "--", "linewidth": 0.9, "zorder": 1}
-        # The limits grow to hold the point that is given here, so the line is always in view.
-        slope = 1 / ratio if ratio else np.inf
-        axis.axline((ratio * j2, j2), slope=slope, label=f"Hydrostatic, {words}", **style)
     bounds = axis.dataLim.get_points().T.copy()
+    if "hydrostatic_j2" in result:
+        c22, j2 = result["hydrostatic_c22"].values, result["hydrostatic_j2"].values
+        axis.plot(c22, j2, "--", color="0.4", linewidth=0.9, zorder=1, label="Hydrostatic")
+        # Keep the part of the line that has the same J2 in view.
+        level = np.clip(bounds[1].mean(), j2.min(), j2.max())
+        bounds = np.column_stack([bounds, (np.interp(level, j2, c22), level)])
     least = _LEAST_SPAN * np.abs(bounds).max() or 1.0
     for name, along, ends in zip(("C₂₂", "J₂"), (axis.xaxis, axis.yaxis), bounds, strict=True):
-        limits = ends.mean() + 0.65 * max(np.ptp(ends), least) * np.array([-1, 1])
+        limits = (ends.min() + ends.max()) / 2 + 0.65 * max(np.ptp(ends), least) * np.array([-1, 1])
         axis.set(**{f"{along.axis_name}lim": limits})  # type: ignore[attr-defined]
         factor, label = power_of_ten(np.abs(limits).max(), name)
         along.set_major_formatter(FuncFormatter(lambda at, _, by=factor: tick_text(at / by)))
-        along.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        along.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         along.set_label_text(label)

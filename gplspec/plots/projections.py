@@ -145,7 +145,9 @@ class Mollweide(Curved):
     def _label(self, axis: Axes, small: bool) -> None:
         for latitude in range(-60, 61, 60 if small else 30):
             place, side = self.forward(-180, latitude), latitude / 30
-            _write(axis, _degrees(latitude, "NS"), place, (-3 - abs(side), 2 * side), ha="right")
+            _write(
+                axis, _degrees(latitude, "NS"), place, (-3 - 2 * abs(side), 2 * side), ha="right"
+            )
         for longitude in (-90, 0, 90) if small else range(-120, 121, 60):
             _write(axis, _degrees(longitude, "EW"), self.forward(longitude, 0), (0, -5))
 
@@ -197,6 +199,6 @@ def _degrees(angle: int, letters: str) -> str:
 
 
 def _write(axis: Axes, text: str, place: Any, offset: tuple[float, float], **style: Any) -> None:
-    halo = [patheffects.withStroke(linewidth=1.2, foreground="w")]
+    halo = [patheffects.withStroke(linewidth=1.6, foreground="w")]
     style = _LABEL_STYLE | {"ha": "center", "va": "center", "path_effects": halo} | style
     axis.annotate(text, place, offset, annotation_clip=False, **style)

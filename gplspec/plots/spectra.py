@@ -86,8 +86,8 @@ def measured(result: xr.Dataset) -> Figure:
     effective density and the correlation with the gravity of the uniform shape. Pale bars are one
     standard error from the scatter within the degree, and black ones that from the field's own
     errors. Data that end at degree 2 or 3 are shown as unnormalised J₂ against C₂₂, and one by one.
-    The hydrostatic line is of first order in the spin and the tide: for a quickly spinning moon
-    the true ratio is a few percent lower."""
+    The hydrostatic line is that of fluid bodies with this mass, size, spin and tide, up to a
+    uniform one."""
     if "datum_name" in result and result["degree"].max() <= _FEW_DEGREES:
         figure = _few_coefficients(result)
     else:

@@ -54,9 +54,9 @@ _WORDS = {
 _OWNERS = {"layers": "layer", "inclusions": "inclusion", "rubble": "rubble"}
 _MOST_DENSITIES = 6
 # A quantity gets a panel if it changes within this many digits, or by more than its measured error.
-_DIGITS = 6
-# A change below this is round-off, in a pure number or in a length over the body's radius.
-_ROUND_OFF = 1e-12
+_DIGITS = 5
+# The least change that counts in a pure number, and in a length over the body's radius.
+_ROUND_OFF, _LEAST_SHIFT = 1e-12, 1e-6
 # A mean slope below this many degrees is only the error of the solve, on a level surface.
 _LEVEL = 1e-3
 # χ² gets a logarithmic axis if it is this many times larger in some members than in others.
@@ -114,20 +114,25 @@ def _measured(results: xr.Dataset, name: Hashable) -> tuple[float, float]:
     return float(value), float(sigma)
 
 
+def _is_worth_a_panel(values: xr.DataArray, results: xr.Dataset) -> bool:
+    change = np.ptp(values.values)
+    if change > _measured(results, values.name)[1]:
+        return True
+    if values.name == "slope_mean" and values.max() < _LEVEL:
+        return False
+    # Offsets and coefficients may be nothing but round-off, so their own size is no guide.
+    floors = {"1": _ROUND_OFF, "m": _LEAST_SHIFT * float(results["reference_radius"])}
+    if not change > floors.get(values.attrs["units"], 0):
+        return False
+    return bool(change >= 10 ** (np.floor(np.log10(float(abs(values).max()))) + 1 - _DIGITS))
+
+
 def _changing(results: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
     """Yield the label and values of whatever changes enough to matter, but is no key."""
     keys = [results[dim].attrs["long_name"] for dim in _key_dims(results)]
-    # Offsets and coefficients may be nothing but round-off, so their own size is no guide.
-    floors = {"1": _ROUND_OFF, "m": _ROUND_OFF * float(results["reference_radius"])}
     densities = 0
     for label, values in _labelled(results).items():
-        if values.name == "slope_mean" and values.max() < _LEVEL:
-            continue
-        size, change = float(abs(values).max()), np.ptp(values.values)
-        if not change > floors.get(values.attrs["units"], 0) or label in map(in_words, keys):
-            continue
-        last_digit = 10 ** (np.floor(np.log10(size)) + 1 - _DIGITS)
-        if change >= last_digit or change > _measured(results, values.name)[1]:
+        if label not in map(in_words, keys) and _is_worth_a_panel(values, results):
             densities += label.startswith("Density")
             if densities <= _MOST_DENSITIES:
                 yield label, values
@@ -137,18 +142,16 @@ def _changing(results: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
 
 def sweep(results: xr.Dataset) -> Figure:
     """What changes in a sweep, against its first key, with a line for each value of the others.
-    A grey band is a measured value ± 1σ. J₂ and C₂₂ are unnormalised. Any hydrostatic line is of
-    first order in the spin and the tide: for a quickly spinning moon the true ratio is a few
-    percent lower. Quantities that stay the same to six digits are left out. sweep.nc has them all,
-    and more besides."""
+    A grey band is a measured value ± 1σ. J₂ and C₂₂ are unnormalised, and any hydrostatic line is
+    that of fluid bodies with the members' mass, size, spin and tide. Quantities that stay the same
+    to five digits are left out. sweep.nc has them all, and more besides."""
     first, *others = _key_dims(results)
     results = results.sortby(first)
     series = dict(_changing(results)) or {
         "Polar moment / MR², unchanged like all else": results["polar_moment"]
     }
-    has_plane = {"J₂", "C₂₂"} <= set(series) and bool(
-        results.get("hydrostatic_ratio", 0)
-        or {"measured_j2", "measured_c22_unnormalized"} <= set(results)
+    has_plane = {"J₂", "C₂₂"} <= set(series) and (
+        "hydrostatic_j2" in results or {"measured_j2", "measured_c22_unnormalized"} <= set(results)
     )
     count = len(series) + has_plane
     columns = 2 if count == 4 else min(count, 3)

@@ -27,7 +27,7 @@ from gplspec.io.stages.bodies import read_body
 from gplspec.io.stages.netcdf import described, number
 from gplspec.model.body import Body, structure_of
 from gplspec.spectral.harmonics import from_real
-from gplspec.study.degree_two import degree_two_of, hydrostatic_ratio, hydrostatic_variables
+from gplspec.study.degree_two import degree_two_of, hydrostatic_line
 from gplspec.study.settings import FORCING_KEYS, Settings, picked, without
 from gplspec.study.sources import Sources, options_of, source_path
 
@@ -37,6 +37,8 @@ _COEFFICIENTS = ("part", "stokes_degree", "order")
 _SAME_CENTER = 1e-3
 # A degree whose rms coefficient is below this is round-off, and has no correlation.
 _ZERO_COEFFICIENT = 1e-15
+# Data that end at this degree, or before, are set against the hydrostatic line.
+_FEW_DEGREES = 3
 
 _FIT_KEYS = ("lmax", "lmin", "sigma")
 
@@ -186,7 +188,9 @@ def measured_stage(
     for name, value in degree_two_of(data, observed).items():
         dataset.update(measured_variables(name, value, errors[name] if has_errors else np.nan, "1"))
         dataset[f"predicted_{name}"] = number(model[name], "1", f"the model's {name}, unnormalised")
-    dataset.update(hydrostatic_variables(hydrostatic_ratio(settings)))
+    if degrees[-1] <= _FEW_DEGREES and {"j2", "c22"} <= set(model):
+        radius = body.surface.equivalent_radius
+        dataset.update(hydrostatic_line(data.gm / G, radius, data.reference_radius, settings))
     if has_errors:
         misfit = np.sum(whitened([data], observed - predicted) ** 2)
         dataset["chi_squared"] = number(misfit, "1", "sum of the squared, whitened residuals")

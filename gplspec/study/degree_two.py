@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import math
+import warnings
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
+from gplspec.errors import ConvergenceError, InputError, ResolutionWarning
+from gplspec.geodesy.equilibrium import equilibrium_figure
 from gplspec.inference.data_kinds import StokesData, coefficient_mask
-from gplspec.io.stages.netcdf import number
-from gplspec.study.settings import Settings
+from gplspec.io.stages.netcdf import described
+from gplspec.model.body import Body, Layer, structure_of
+from gplspec.shapes.shape import Shape
+from gplspec.study.settings import Settings, spin_and_tide
 
 # Where each is among the 4π-normalised coefficients, and the factor that takes it from there.
 DEGREE_TWO = {
@@ -17,6 +23,10 @@ DEGREE_TWO = {
     "c22": ((0, 2, 2), math.sqrt(5 / 12)),
     "s22": ((1, 2, 2), math.sqrt(5 / 12)),
 }
+# The bodies on the hydrostatic line have a core of this share of the radius, and a mantle with each
+# of these shares of the mean density.
+_CORE_RADIUS, _MANTLE_DENSITIES = 0.5, (0.2, 0.5, 0.75, 1.0)
+_ACCURACY = 1e-6
 
 
 def degree_two_of(data: StokesData, values: np.ndarray) -> dict[str, float]:
@@ -31,26 +41,36 @@ def degree_two_of(data: StokesData, values: np.ndarray) -> dict[str, float]:
     }
 
 
-def hydrostatic_ratio(settings: Settings) -> float | None:
-    """Return C22 / J2 of a fluid body under a model's spin and tide, or None if it has neither.
+def hydrostatic_line(
+    mass: float, radius: float, reference_radius: float, settings: Settings
+) -> dict[str, xr.Variable]:
+    """Return J2 and C22 of fluid bodies of one mass and mean radius, under a model's spin and tide.
 
-    To first order the body's response is its Love number times the forcing, so the ratio does not
-    depend on the interior. It is 3/10 for a synchronous moon on the x axis, and 0 without a tide.
+    They run from a point mass to a uniform body, and other interiors lie very near the same line.
+    Each is levelled in full, since the first-order ratio of 10/3 for a synchronous moon is 2.5% too
+    large for Enceladus. Without a tide, C22 is 0. Nothing is returned if there is no spin or tide,
+    or if those are too strong for any of the bodies.
     """
-    j2 = c22 = 0.0
-    if "rotation_period" in settings:
-        j2 += (2 * math.pi / settings["rotation_period"]) ** 2 / 3
-    if "primary" in settings:
-        position = np.array(settings["primary"]["position"], float)
-        distance = np.linalg.norm(position)
-        (x, y, z), tide = position / distance, settings["primary"]["gm"] / distance**3
-        j2 += tide * (1 - 3 * z**2) / 2
-        c22 += tide * (x**2 - y**2) / 4
-    return c22 / j2 if j2 else None
-
-
-def hydrostatic_variables(ratio: float | None) -> dict[str, xr.Variable]:
-    """Return that ratio as a stage file holds it."""
-    if ratio is None:
+    forcing, points = spin_and_tide(settings), [(0.0, 0.0)]
+    mean_density = mass / (4 / 3 * math.pi * radius**3)
+    for share in _MANTLE_DENSITIES if forcing else ():
+        core = mean_density * (share + (1 - share) / _CORE_RADIUS**3)
+        layers = [
+            Layer(Shape.sphere(_CORE_RADIUS * radius), core),
+            Layer(Shape.sphere(radius), share * mean_density),
+        ]
+        # These bodies are not the user's, so their troubles are not reported.
+        with suppress(ConvergenceError, InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResolutionWarning)
+            level = equilibrium_figure(Body(layers), **forcing, accuracy=_ACCURACY)
+            stokes = structure_of(level).stokes(2, reference_radius)
+            j2, c22, _ = (factor * stokes[place] for place, factor in DEGREE_TWO.values())
+            points.append((j2, c22 if "primary" in settings else 0.0))
+    if len(points) == 1:
         return {}
-    return {"hydrostatic_ratio": number(ratio, "1", "C22 / J2 of a fluid body, to first order")}
+    return {
+        f"hydrostatic_{name}": described(
+            "fluid_body", values, "1", f"{name.upper()} of fluid bodies of this mass and size"
+        )
+        for name, values in zip(("j2", "c22"), np.transpose(points), strict=True)
+    }

@@ -15,15 +15,17 @@ from gplspec.io.stages.objects import load_field
 from gplspec.study.best_model import with_best_values
 from gplspec.study.comparison import measured_data, measured_variables
 from gplspec.study.context import Context
-from gplspec.study.degree_two import hydrostatic_ratio, hydrostatic_variables
+from gplspec.study.degree_two import hydrostatic_line
 from gplspec.study.measured_values import measured_values
 from gplspec.study.paths import units_of, with_own_values
 from gplspec.study.quantities import Quantity, quantities_of
-from gplspec.study.settings import Settings
+from gplspec.study.settings import FORCING_KEYS, Settings, picked
 from gplspec.study.sources import Sources
 
 # Released sweep files give the plain names to the normalised coefficients, unlike summary.csv.
 _NAMES_IN_FILE = {"c20_normalized": "c20", "c22_normalized": "c22", "c22": "c22_unnormalized"}
+# Members whose masses and radii agree to this fraction share a hydrostatic line.
+_SAME_SIZE = 1e-3
 
 
 class _Member(NamedTuple):
@@ -33,7 +35,7 @@ class _Member(NamedTuple):
     values: dict[str, float]
     stokes: np.ndarray
     densities: dict[str, float]
-    hydrostatic: float | None
+    forcing: Settings
 
 
 def sweep_stage(
@@ -69,9 +71,7 @@ def sweep_stage(
             drawn += [name] if quantity.is_drawn or datum is not None else []
             if datum is not None:
                 variables |= measured_variables(name, *datum, quantity.units)
-    # A swept spin or tide gives each member a line of its own, and then none is drawn.
-    if all(member.hydrostatic == first.hydrostatic for member in members):
-        variables |= hydrostatic_variables(first.hydrostatic)
+    variables |= _shared_hydrostatic_line(members, bool(measured))
     variables[radius.name] = number(first.values[radius.name], radius.units, radius.description)
 
     stokes, about = [member.stokes for member in members], "Stokes coefficients, cosine and sine"
@@ -85,6 +85,20 @@ def sweep_stage(
         for dim, path in zip(dims, axes, strict=True)
     }
     return xr.Dataset(variables, coordinates, {"drawn": " ".join(drawn)})
+
+
+def _shared_hydrostatic_line(members: Sequence[_Member], has_data: bool) -> dict[str, xr.Variable]:
+    """Return the line, if the members have one mass, size, spin and tide, and so one line."""
+    first, names = members[0], ("mass", "equivalent_radius", "reference_radius")
+    sizes = np.array([[member.values[name] for name in names] for member in members])
+    is_shared = np.allclose(sizes, sizes[0], rtol=_SAME_SIZE, atol=0) and all(
+        member.forcing == first.forcing for member in members
+    )
+    # Without a tide it is only the line C22 = 0, which says little unless there are data.
+    if is_shared and (has_data or "primary" in first.forcing):
+        mass, radius, reference_radius = sizes[0]
+        return hydrostatic_line(mass, radius, reference_radius, first.forcing)
+    return {}
 
 
 def _contexts(
@@ -115,5 +129,5 @@ def _member(context: Context) -> _Member:
     values = {name: float(quantity.compute(context)) for name, quantity in quantities.items()}
     densities = {part.words: values[f"{part.name}_density"] for part in context.parts}
     return _Member(
-        quantities, values, context.stokes, densities, hydrostatic_ratio(context.settings)
+        quantities, values, context.stokes, densities, picked(context.settings, *FORCING_KEYS)
     )

@@ -113,6 +113,11 @@ def test_a_study_of_three_coefficients(tmp_path, saved):
     spectrum = [np.sqrt(np.mean(OBSERVED[:2] ** 2)), OBSERVED[2]]
     assert result["observed_spectrum"].values == pytest.approx(spectrum)
     assert "for 3 coefficients" in measured(result).axes[0].get_title()
+    typed = [float(result[f"measured_{name}"]) for name in ("j2", "j2_sigma", "c22", "c22_sigma")]
+    assert typed == pytest.approx([5400e-6, 35e-6, 1550e-6, 16e-6])
+    figure = measured(measured_stage(*files, spec | {"rotation_period": 118387}, {}))
+    assert figure.axes[0].get_xlabel().startswith("C₂₂")
+    assert "Hydrostatic" in [text.get_text() for text in figure.legends[0].texts]
 
     sectoral = saved("c22", "# unnormalised\n2 2 1550e-6 0 16e-6 0\n")
     result = measured_stage(*files, spec | {"file": str(sectoral)}, {})

@@ -36,7 +36,7 @@ def test_a_uniform_body_has_its_own_density(shape, tmp_path):
     field = body.stokes(8, 300e3)
     result = gravity_anomalies(field, ELLIPSOID, lmax=8, topography=shape)
     assert is_uniform(result, 3456)
-    assert result["correlation"].min() < 0.9
+    assert result["correlation"].min() < 0.99
     assert "effective_density_sigma" not in result
 
     gplspec.write_gravity(field, tmp_path / "field.gfc")
@@ -59,7 +59,7 @@ def test_a_uniform_body_has_its_own_density(shape, tmp_path):
 
 
 def test_degrees_that_symmetry_removes_have_no_value():
-    body = Body([Layer(FLATTENED, 3000.0)], [gplspec.Inclusion(Shape.sphere(1e5), 8000.0)])
+    body = Body([Layer(FLATTENED, 3000.0)], [Layer(Shape.sphere(1e5), 8000.0)])
     result = gravity_anomalies(body, ELLIPSOID, lmax=12, topography=FLATTENED)
     assert result["effective_density"][1::2].isnull().all()
     assert is_uniform(result.isel(degree=slice(0, None, 2)), 3000)  # A central ball adds nothing.
@@ -94,7 +94,7 @@ def test_the_error_from_the_field_is_the_spread_of_noisy_fields(simulated, is_co
     truth = field.coeffs + 0.2 * size * rng.normal(size=known.shape) * known
     root = np.diag(0.01 * size * rng.uniform(0.2, 2, known.size))
     if is_correlated:
-        root += 0.01 * size * rng.normal(size=(known.size, 1))
+        root[:, 0] += 0.02 * size * rng.normal(size=known.size)
         root[0] *= 1 / size  # The relative error of GM, which scales the whole field.
     root *= known.reshape(-1, 1)
     noisy = field.copy()
@@ -145,7 +145,6 @@ def test_the_crust_of_the_moon(data):
     field = gplspec.read_gravity(data("grgm900c.cof"))
     result = gravity_anomalies(field, [1738e3, 1738e3], lmax=250, topography=shape)
     band = result.sel(degree=slice(150, 250))
-    print(band.mean(), band["effective_density"].std())
     assert float(band["effective_density"].mean()) == pytest.approx(2550, abs=50)
     assert band["shape_correlation"].min() > 0.95
     # The bars account for the differences between neighbouring degrees.

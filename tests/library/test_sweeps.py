@@ -10,6 +10,8 @@ from gplspec import Body, G, Layer, Shape
 from gplspec.io.stages.netcdf import read_stage
 from gplspec.plots.sweep import sweep
 from gplspec.study.context import Context
+from gplspec.study.degree_two import hydrostatic_line
+from gplspec.study.measured_values import measured_values
 from gplspec.study.summary import summary
 from gplspec.study.sweep import sweep_stage
 
@@ -51,6 +53,15 @@ def test_the_summary_and_chi_squared_of_each_member(swept, tmp_path):
         assert variable.values.flat[0] == pytest.approx(row.value, abs=1e-9), row.name
     labels = [axis.get_ylabel() for axis in sweep(result).axes]
     assert {"χ² of the measured field", "Mean slope (°)"} <= set(labels)
+    # The measured field is that of the second member.
+    assert float(result["measured_j2"]) == pytest.approx(j2[1])
+    assert float(result["measured_c22_unnormalized"]) == pytest.approx(c22[1])
+    assert float(result["measured_j2_sigma"]) == pytest.approx(5**0.5 * 1e-4 * (1500 / radius) ** 2)
+    assert float(result["measured_mass"]) == pytest.approx(truth.mass)
+    panel = sweep(result).axes[labels.index("J₂ (10⁻³)")]
+    assert panel.lines[0].get_ydata() == pytest.approx(1e3 * j2)
+    (band,), sigma = panel.patches, float(result["measured_j2_sigma"])
+    assert [band.get_y(), band.get_height()] == pytest.approx([1e3 * (j2[1] - sigma), 2e3 * sigma])
 
 
 def test_each_member_has_its_own_spin(swept):
@@ -75,3 +86,52 @@ def test_a_released_file_is_drawn_with_its_labels(version):
     result = read_stage(Path(__file__).parents[1] / f"fixtures/format_{version}/sweep.nc")
     labels = [axis.get_ylabel().split()[0] for axis in sweep(result).axes]
     assert labels == ["Mass", "Mean"]
+
+
+def test_a_change_in_the_seventh_digit_gets_a_panel_only_if_it_is_measured(swept):
+    radii = [1000.0, 1000.0001]
+    shapes, path = list(map(Shape.sphere, radii)), "layers.0.shape.sphere"
+    (axis,) = sweep(swept(path, radii, shapes)).axes
+    assert "unchanged" in axis.get_ylabel()
+    data = {"gm": {"value": 559.145, "sigma": 1e-5}}
+    (axis,) = sweep(swept(path, radii, shapes, fit_data=data)).axes
+    assert axis.get_ylabel().startswith("Mass")
+
+
+@pytest.mark.parametrize(
+    ("name", "datum"),
+    [
+        ("j2", {"value": 4e-3, "sigma": 4e-5}),
+        ("c20", {"value": -1e-3, "sigma": 1e-5, "reference_radius": 2e3}),
+        ("c20", {"value": -4e-3 / 5**0.5, "sigma": 4e-5 / 5**0.5, "normalization": "4pi"}),
+        ("c20_normalized", {"value": -4e-3 / 5**0.5, "sigma": 4e-5 / 5**0.5}),
+    ],
+)
+def test_a_fits_datum_is_drawn_as_j2_however_it_was_typed(name, datum):
+    settings = {"fit_data": {name: datum}, "stokes": {"reference_radius": 1e3}}
+    assert measured_values(settings, {}, 1e3)["j2"] == pytest.approx([4e-3, 4e-5])
+
+
+def test_the_hydrostatic_line():
+    def line(period, has_tide):
+        primary = {
+            "gm": 3.7931e16,
+            "position": [np.cbrt(3.7931e16 * (period / 2 / np.pi) ** 2), 0, 0],
+        }
+        settings = {"rotation_period": period} | ({"primary": primary} if has_tide else {})
+        found = hydrostatic_line(7.21e9 / G, 252e3, 252e3, settings)
+        return [each.values[1:] for each in found.values()]
+
+    # A slow, uniform body has a Love number of 3/2.
+    q = (2 * np.pi / 3e6) ** 2 * 252e3**3 / 7.21e9
+    j2, c22 = line(3e6, True)
+    assert j2[-1] == pytest.approx(5 / 4 * q, rel=1e-3)
+    assert j2 / c22 == pytest.approx(10 / 3, rel=1e-3)
+    j2, c22 = line(3e6, False)
+    assert j2[-1] == pytest.approx(q / 2, rel=1e-3)
+    assert not c22.any()
+    # McKinnon (2015) finds about 3.25 for Enceladus.
+    j2, c22 = line(118387, True)
+    assert np.interp(1550e-6, c22, j2) / 1550e-6 == pytest.approx(3.25, abs=0.01)
+    assert not line(3000, False)
+    assert not hydrostatic_line(1e20, 252e3, 252e3, {})
