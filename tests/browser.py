@@ -14,6 +14,7 @@ _FLAGS = [
 ]
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
 _READING = r".*: (-?[\d.]+)(?: × 10(-?\d+))?(.*) at ([\d.]+)°([NS]), ([\d.]+)°([EW])"
+_TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 _PATIENCE = 120_000  # ms, for a busy machine that draws without a graphics card
 
 
@@ -93,11 +94,12 @@ class Page(NamedTuple):
         mouse.up()
 
     def read(self):
-        """Point just beside the middle of the view, until the reading stays the same."""
+        """Wiggle the pointer just beside the middle of the view, until the reading settles."""
         (x, y), texts = self.middle(), []
-        for attempt in range(200):
-            self.tab.mouse.move(x + 9 + attempt % 2 / 4, y + 3)
-            self.tab.wait_for_timeout(100)
+        for _ in range(200):
+            for offset in (11, 9):
+                self.tab.mouse.move(x + offset, y + 3)
+                self.tab.evaluate(_TWO_FRAMES)
             texts.append(self.tab.inner_text(".readout"))
             found = re.match(_READING, texts[-1].translate(_PLAIN))
             if found and texts[-3:] == texts[-1:] * 3:

@@ -8,9 +8,9 @@ const [scene, models, menu, readout] = ["scene", "model", "quantity", "readout"]
 
 const DISTANCE = 1.5; // of the eye from the middle of a scene that is 1 across
 const ZOOM = 1.3;
-const HINT = "Drag to turn the body. Point at it to read a value.";
+const HINT = "Drag to turn the body. Point at it, or tap it, to read a value.";
 
-let shown; // the mesh, the quantity and its values
+let shown; // the mesh, the quantity, its values, and the face that was last pointed at
 
 async function inflated(text) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
@@ -83,14 +83,17 @@ async function draw() {
     lightposition: { x: 0, y: 0, z: 0 }, // at the eye
   };
   await Plotly.react(scene, [mesh], layout(vertices), { displayModeBar: false, responsive: true });
-  shown = { vertices, faces, quantity, counts };
+  const sameMesh = vertices.every((axis, index) => axis === shown?.vertices[index]);
+  shown = { vertices, faces, quantity, counts, face: sameMesh ? shown.face : undefined };
   viewer.querySelectorAll(".keys > *").forEach((key, index) => (key.hidden = index !== quantity.key));
   part("remark").textContent = surface.note;
-  readout.textContent = HINT;
+  if (shown.face === undefined) readout.textContent = HINT;
+  else read(shown.face);
   viewer.setAttribute("aria-busy", "false");
 }
 
 function read(face) {
+  shown.face = face;
   const { vertices, faces, quantity, counts } = shown;
   const [x, y, z] = vertices.map((axis) => faces.reduce((sum, corner) => sum + axis[corner[face]], 0));
   const angle = (radians, sides) =>
@@ -124,7 +127,10 @@ async function start() {
   viewer.classList.add("live");
   listQuantities(data.first);
   await draw();
-  scene.on("plotly_hover", ({ points }) => read(points[0].pointNumber));
+  // On a touch screen, plotly reports a click in place of a hover.
+  for (const event of ["plotly_hover", "plotly_click"]) {
+    scene.on(event, ({ points }) => read(points[0].pointNumber));
+  }
   for (const event of ["plotly_relayout", "plotly_relayouting"]) {
     scene.on(event, (change) => (eye = change["scene.camera"] ?? eye));
   }

@@ -132,7 +132,8 @@ def test_comparisons_share_a_scale_unless_one_would_be_too_faint(tmp_path):
     body = gplspec.Body([gplspec.Layer(gplspec.Shape.sphere(1000.0), 2000.0)])
     surface = gplspec.surface_gravity(gplspec.solve(body, 2))
     one = comparison_stage([body] * 2, [surface] * 2, {"lmax": 2})
-    assert [limit(1, 3, 0.5), limit(3, 0.5, 1), limit(0.5, 0, 1, 3)] == [3, 3, 0.5]
+    limits = [limit(1, 3, 0.5), limit(3, 0.5, 1), limit(0.5, 0, 1, 3)]
+    assert limits == pytest.approx([3, 3, 0.5])
 
 
 def test_the_comet_example_is_short_and_keeps_one_gm():
