@@ -27,7 +27,8 @@ _WIDTH_IN_SPACINGS = 2.5
 class Blend:
     """A mean of values at points, with weights (distance² + width²)⁻⁴: smooth everywhere.
 
-    It carries the jump off the surface, where a user's function need not be defined.
+    It carries the jump off the surface, where a user's function need not be defined. Being
+    smooth, it keeps the corrected acceleration exactly −∇φ.
     """
 
     points: np.ndarray

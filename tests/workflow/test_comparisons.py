@@ -89,9 +89,9 @@ def test_the_page_turns_the_body_and_reads_its_values_offline(results, browser):
     page.choose(model="uniform")
     page.press("+x")
     assert page.read().longitude == pytest.approx(0, abs=10)
-    page.drag(-300, 0)
+    page.drag(-120, 0)
     reading = page.read()
-    assert reading.longitude > 45
+    assert 45 < reading.longitude < 135
     assert reading.matches(first["face_slope"], first)
     page.choose(quantity="Gravity")
     assert page.read().matches(first["face_gravity"], first)
