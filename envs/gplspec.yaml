@@ -56,6 +56,7 @@ dependencies:
       - "pandas==3.1.2"
       - "pillow==13.0.0"
       - "platformdirs==4.15.1"
+      - "plotly==7.2.0"
       - "pooch==1.9.0"
       - "psutil==7.2.2"
       - "pulp==3.3.2"

@@ -28,6 +28,12 @@ jobs:
           cache: pip
           cache-dependency-path: envs/requirements*.txt
       - run: make .venv/installed-dev
+      - if: startsWith(matrix.target, 'test')
+        run: |
+          if ! command -v chromium; then
+            sudo apt-get update
+            sudo apt-get install -y --no-install-recommends chromium
+          fi
       - if: matrix.target != 'test-slurm'
         run: make ${{ matrix.target }}
       - if: matrix.target == 'test-slurm'
