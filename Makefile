@@ -1,5 +1,6 @@
 # make         build .venv from the pinned versions, and run the default study
 # make paper   the same on the real shape of Phobos
+# make docs    build the manual as a site: open build/docs/index.html
 # make test, make test-quick, make test-slow, make test-install,
 # make test-slurm, make lint, make bench, make pins, make clean
 
@@ -7,13 +8,18 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: study paper test test-quick test-slow test-install test-slurm lint bench pins clean
+.PHONY: study paper docs test test-quick test-slow test-install test-slurm lint bench pins clean
 
 study: .venv/installed
 	$(BIN)/python -m gplspec run config.yaml --cores $(CORES)
 
 paper: .venv/installed
 	$(BIN)/python -m gplspec run resources/paper.yaml --cores $(CORES)
+
+# Any warning fails the build. Sphinx warns only of the pages that it reads, so it reads them all.
+docs: .venv/installed-dev
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses auto --dist loadgroup

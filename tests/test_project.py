@@ -8,10 +8,12 @@ from collections import defaultdict
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 import gplspec
+from gplspec.io.datasets import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -40,14 +42,47 @@ FORBIDDEN = {
 }
 
 
+def code_blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def run_blocks(blocks, page, data):
+    """Run code in the current folder, beside the real files that it names, and return its names."""
+    code = ast.parse("\n".join(blocks))
+    constants = {node.value for node in ast.walk(code) if isinstance(node, ast.Constant)}
+    for name in constants & set(registry()):
+        Path(name).symlink_to(data(name))
+    names = {}
+    exec(compile(code, page, "exec"), names)
+    return names
+
+
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
-def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
+def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch, data):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    names = {}
-    exec(compile("\n".join(blocks), page, "exec"), names)
+    names = run_blocks(code_blocks(page), page, data)
     assert any(isinstance(value, gplspec.Field | gplspec.Body) for value in names.values())
+
+
+def test_the_equilibrium_points_of_the_guide_are_those_of_a_peer(tmp_path, monkeypatch, data):
+    from polyhedral_gravity import Polyhedron, PolyhedronIntegrity, evaluate
+
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs/guides/dynamics.md"
+    names = run_blocks(code_blocks(page)[:2], page, data)
+    shape, points = names["shape"], names["equilibria"]
+    density = 4.892 / gplspec.G / shape.volume
+    peer = Polyhedron(
+        (shape.vertices, shape.faces), density, integrity_check=PolyhedronIntegrity.DISABLE
+    )
+    gravity = np.array([acceleration for _, acceleration, _ in evaluate(peer, points)])
+    centrifugal = (2 * np.pi / (4.296057 * 3600)) ** 2 * points * [1, 1, 0]
+    assert np.abs(gravity + centrifugal).max() < 1e-7 * np.abs(gravity).max()
+
+    rows = re.findall(r"(?m)^\| \d \|(.*?)\| [A-Z]", page.read_text("utf-8").replace("−", "-"))
+    table = [[float(cell) for cell in row.split("|")] for row in rows]
+    np.testing.assert_allclose(table, points, atol=0.051)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,6 +90,8 @@ def test_links_lead_somewhere(page):
     for target, _, anchor in (
         link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8"))
     ):
+        if target.startswith("https://"):
+            continue
         target = target or page.name
         assert (page.parent / target).exists(), target
         if anchor:
@@ -64,8 +101,11 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_documented():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/library.md").read_text("utf-8")))
+    reference = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/api/*.rst"))
+    entries = re.findall(r"(?m)^\.\. (?:auto\w+|py:data):: (\w+)", reference)
     for name in gplspec.__all__:
         assert name in listed
+        assert entries.count(name) == 1, f"{name} needs one entry in docs/api/"
         assert getattr(gplspec, name).__doc__
 
 

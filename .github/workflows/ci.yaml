@@ -17,7 +17,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [lint, test, test-slow, test-install, test-slurm]
+        target: [lint, docs, test, test-slow, test-install, test-slurm]
     steps:
       - uses: actions/checkout@v4
         with:
