@@ -23,8 +23,6 @@ extensions = [
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-# This would turn the two hyphens of a command's flag into a dash.
-smartquotes = False
 
 default_role = "literal"
 autodoc_default_options = {"members": True}
@@ -34,7 +32,6 @@ autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
-maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -42,6 +39,8 @@ html_title = f"gplspec {release}"
 html_math_renderer = "mathml"
 html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
+# At this size, a line of 100 characters fits the page.
+html_theme_options = {"light_css_variables": {"code-font-size": "73%"}}
 html_copy_source = False
 html_show_copyright = False
 copybutton_exclude = ".linenos, .gp, .go"
