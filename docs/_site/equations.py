@@ -15,7 +15,8 @@ def as_mathml(node: nodes.Element, display: str) -> str:
     # It passes an unknown command through as text.
     for command in re.findall(r"\\[A-Za-z]+", mathml):
         getLogger(__name__).warning(f"{command} cannot be turned into MathML.", location=node)
-    return mathml
+    # It leaves no space around the name of a function, so site.css adds some.
+    return re.sub(r"<mi>(?=[a-z]{2,}</mi>)", '<mi class="function">', mathml)
 
 
 def write_inline(writer: HTML5Translator, node: nodes.math) -> None:
