@@ -26,7 +26,17 @@ def unlink_folders(app: Sphinx, page: str, source: list[str]) -> None:
     )
 
 
+def show_configs(app: Sphinx, page: str, source: list[str]) -> None:
+    """Show the config itself wherever a paragraph is only a link to one."""
+    source[0] = re.sub(
+        r"(?m)(?<=\n\n)\[([^][]+)\]\(([\w./-]+\.yaml)\)$",
+        r"<details><summary>\1</summary>\n\n```{literalinclude} \2\n:language: yaml\n```\n\n</details>",
+        source[0],
+    )
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", use_readme)
     app.connect("source-read", unlink_folders)
+    app.connect("source-read", show_configs)
     app.add_lexer("snakemake", PythonLexer)
