@@ -28,11 +28,9 @@ def unlink_folders(app: Sphinx, page: str, source: list[str]) -> None:
 
 def show_configs(app: Sphinx, page: str, source: list[str]) -> None:
     """Show the config itself wherever a paragraph is only a link to one."""
-    source[0] = re.sub(
-        r"(?m)(?<=\n\n)\[([^][]+)\]\(([\w./-]+\.yaml)\)$",
-        r"<details><summary>\1</summary>\n\n```{literalinclude} \2\n:language: yaml\n```\n\n</details>",
-        source[0],
-    )
+    config = r"```{literalinclude} \2\n:language: yaml\n```"
+    folded = rf"<details><summary>\1</summary>\n\n{config}\n\n</details>"
+    source[0] = re.sub(r"(?m)(?<=\n\n)\[([^][]+)\]\(([\w./-]+\.yaml)\)$", folded, source[0])
 
 
 def setup(app: Sphinx) -> None:
