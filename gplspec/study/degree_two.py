@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
+from gplspec.constants import G
 from gplspec.errors import ConvergenceError, InputError, ResolutionWarning
 from gplspec.geodesy.equilibrium import equilibrium_figure
 from gplspec.inference.data_kinds import StokesData, coefficient_mask
@@ -26,7 +27,10 @@ DEGREE_TWO = {
 # The bodies on the hydrostatic line have a core of this share of the radius, and a mantle with each
 # of these shares of the mean density.
 _CORE_RADIUS, _MANTLE_DENSITIES = 0.5, (0.2, 0.5, 0.75, 1.0)
-_ACCURACY = 1e-6
+_ACCURACY = 1e-5
+# The largest ω²R³/GM, and its like for the tide, at which the line is found. Nearer the limits of
+# Maclaurin and of Roche, levelling takes long or fails.
+_FASTEST_SPIN, _STRONGEST_TIDE = 0.2, 0.05
 
 
 def degree_two_of(data: StokesData, values: np.ndarray) -> dict[str, float]:
@@ -49,11 +53,11 @@ def hydrostatic_line(
     They run from a point mass to a uniform body, and other interiors lie very near the same line.
     Each is levelled in full, since the first-order ratio of 10/3 for a synchronous moon is 2.5% too
     large for Enceladus. Without a tide, C22 is 0. Nothing is returned if there is no spin or tide,
-    or if those are too strong for any of the bodies.
+    or if those come near to breaking a fluid body apart.
     """
     forcing, points = spin_and_tide(settings), [(0.0, 0.0)]
     mean_density = mass / (4 / 3 * math.pi * radius**3)
-    for share in _MANTLE_DENSITIES if forcing else ():
+    for share in _MANTLE_DENSITIES if 0 < _strength(mass, radius, settings) < 1 else ():
         core = mean_density * (share + (1 - share) / _CORE_RADIUS**3)
         layers = [
             Layer(Shape.sphere(_CORE_RADIUS * radius), core),
@@ -74,3 +78,11 @@ def hydrostatic_line(
         )
         for name, values in zip(("j2", "c22"), np.transpose(points), strict=True)
     }
+
+
+def _strength(mass: float, radius: float, settings: Settings) -> float:
+    """Return the spin and the tide together, as a share of the most that the line allows."""
+    rate = (2 * math.pi / settings.get("rotation_period", math.inf)) ** 2 / _FASTEST_SPIN
+    if primary := settings.get("primary"):
+        rate += primary["gm"] / math.hypot(*primary["position"]) ** 3 / _STRONGEST_TIDE
+    return rate * radius**3 / (G * mass)

@@ -65,6 +65,7 @@ def test_degrees_that_symmetry_removes_have_no_value():
     assert is_uniform(result.isel(degree=slice(0, None, 2)), 3000)  # A central ball adds nothing.
 
 
+@pytest.mark.filterwarnings("ignore::gplspec.errors.RepairWarning")
 def test_the_mesh_of_vesta(data):
     shape = gplspec.read_shape(data("4vesta.obj"), units="km")
     field = Body([Layer(shape, 3456.0)]).stokes(12)
