@@ -82,7 +82,8 @@ def topography(
         raise InputError("Give topography_radius or topography_ellipsoid, but not both.")
     height = surface["radius"] - zero
     height = height.where(~(abs(height) < _ROUND_OFF * surface["radius"].max()).all(), 0.0)
-    draw_map(axis, height, label, projection, **colors(height.values, diverging=True))
+    # Without clipping, a few volcanoes would take up the whole scale.
+    draw_map(axis, height, label, projection, **colors(height.values, diverging=True, clip=True))
     low, high = float(height.min()), float(height.max())
     levels: Any = MaxNLocator(7).tick_values(low, high)
     if contour_interval is not None:

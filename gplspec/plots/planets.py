@@ -90,7 +90,7 @@ def admittance(*stages: xr.Dataset) -> Figure:
         axes = list(figure.subplot_mosaic("aa\nbc").values())
         lettered(axes)
         # What is left of a field after a model has no density to speak of, and would set the scale.
-        whole = [k for k, name in enumerate(names) if "less" not in name.split()]
+        whole = [k for k, name in enumerate(names) if name != "Measured less model"]
         for index in whole or range(len(stages)):
             draw_shape_spectra(axes[0], axes[1], stages[index], f"C{index}")
         finish_shape_spectra(axes[0], axes[1])
