@@ -86,7 +86,7 @@ def admittance(*stages: xr.Dataset) -> Figure:
         raise InputError("This figure needs the `topography` that gravity_anomalies can be given.")
     names = [stage.attrs.get("field", "field").capitalize() for stage in stages]
     if all("effective_density" in stage for stage in stages):
-        figure = blank(5.2)
+        figure: Figure = blank(5.2)
         axes = list(figure.subplot_mosaic("aa\nbc").values())
         lettered(axes)
         # What is left of a field after a model has no density to speak of, and would set the scale.

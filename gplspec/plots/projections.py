@@ -128,7 +128,7 @@ class Mollweide(Curved):
 
     def forward(self, longitude: ArrayLike, latitude: ArrayLike) -> Pair:
         angles = np.linspace(-np.pi / 2, np.pi / 2, 2001)
-        angle = np.interp(latitude, self._latitude_at(angles), angles)
+        angle = np.interp(np.asarray(latitude), self._latitude_at(angles), angles)
         return np.asarray(longitude) * np.cos(angle), 90 * np.sin(angle)
 
     def inverse(self, x: np.ndarray, y: np.ndarray) -> Pair:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -45,15 +47,16 @@ def draw_shape_spectra(
     """Draw the effective density and the correlation with the shape's gravity, from degree 2."""
     degrees = result["degree"].values
     is_shown, size = degrees >= 2, marker_size(len(degrees))
+    bars: dict[str, dict[str, Any]] = {
+        "scatter": {"color": color, "alpha": 0.3, "linewidth": max(size, 0.8)},
+        "sigma": {"color": "k", "linewidth": 0.6, "zorder": 3},
+    }
     for axis, name in ((density, "effective_density"), (correlation, "shape_correlation")):
         # Degrees without a value, such as the odd ones of an ellipsoid, do not break the line.
         kept = result.isel(degree=is_shown & np.isfinite(result[prefix + name].values))
         x, y = kept["degree"].values, kept[prefix + name].values
         axis.plot(x, y, "o-", color=color, markersize=size, linewidth=0.7)
-        for ending, style in (
-            ("scatter", {"color": color, "alpha": 0.3, "linewidth": max(size, 0.8)}),
-            ("sigma", {"color": "k", "linewidth": 0.6, "zorder": 3}),
-        ):
+        for ending, style in bars.items():
             if (error := kept.get(f"{prefix}{name}_{ending}")) is not None:
                 axis.vlines(x, y - error.values, y + error.values, **style)
 

@@ -70,7 +70,7 @@ def sweep_stage(
             variables[name].attrs["label"] = quantity.label
             drawn += [name] if quantity.is_drawn or datum is not None else []
             if datum is not None:
-                variables |= measured_variables(name, *datum, quantity.units)
+                variables |= measured_variables(name, datum[0], datum[1], quantity.units)
     variables |= _shared_hydrostatic_line(members, bool(measured))
     variables[radius.name] = number(first.values[radius.name], radius.units, radius.description)
 
