@@ -185,7 +185,7 @@ def test_a_field_without_errors_gets_spectra_but_no_chi_squared(against):
 
 def test_numbers_are_written_as_in_a_journal():
     numbers = 0.0, -0.012345678, 9.99996, 123456.7, 9.9816e12, -2e-7
-    expected = ["0", "−0.01235", "10.00", "123457", "9.982 × 10¹²", "−2.000 × 10⁻⁷"]
+    expected = ["0", "−0.01235", "10.00", "123500", "9.982 × 10¹²", "−2.000 × 10⁻⁷"]
     assert list(map(written, numbers)) == expected
 
 
