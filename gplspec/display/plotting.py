@@ -18,6 +18,7 @@ from gplspec.inference.posterior import Inversion
 from gplspec.io.stages.netcdf import number, read_stage
 from gplspec.io.stages.objects import FIELD_STAGES, load
 from gplspec.plots.figures import figure_of, function_of
+from gplspec.plots.maps import SURFACE_LABELS
 from gplspec.sensitivity.kernels import Kernels
 from gplspec.solver.field import Field
 from gplspec.study.fit_file import posterior_dataset
@@ -28,7 +29,14 @@ from gplspec.study.sensitivity import kernel_maps
 
 # The figures of each kind of stage file. The first is the default.
 _KINDS = {
-    "surface": ("surface_gravity", "view_3d", "topography", "surface_potential", "rotation"),
+    "surface": (
+        "surface_gravity",
+        "view_3d",
+        "topography",
+        "surface_potential",
+        "rotation",
+        *SURFACE_LABELS,
+    ),
     "section": ("section", "referential_section", "mapping"),
     "geoid": ("geoid", "admittance"),
     "fit": ("fit_posterior", "fit_data"),
@@ -68,7 +76,8 @@ def plot(thing: Any, kind: str | None = None, *, title: str = "", **options: Any
     kind
         Which of its figures to draw. The first that is listed here is the default.
 
-        - A surface: "surface_gravity", "view_3d", "topography", "surface_potential".
+        - A surface: "surface_gravity", "view_3d", "topography", "surface_potential"; or for one
+          map alone "slope", "gravity", "potential", "effective_potential" or "dynamic_height".
         - Anomalies: "geoid", "admittance".
         - A fit: "fit_posterior", "fit_data".
         - An inversion: "inversion_model", "inversion_fit", "inversion_ensemble".
@@ -77,11 +86,18 @@ def plot(thing: Any, kind: str | None = None, *, title: str = "", **options: Any
     title
         A heading above the figure.
     **options
-        Maps take a `projection`, and the other keys of a study's `plots` have the same meaning
-        here. A field, kernels or an inversion is cut by the plane with the `normal` (0, 0, 1), at
-        an `offset` of 0 m from the centre. "inversion_ensemble" takes a number of `draws` and a
-        `seed`. A fit takes `labels` and `units` for its parameters, each as a dict by name, such
-        as `units={"core": "m"}`.
+        These depend on the figure. One that it does not take raises an error, which lists them.
+
+        - Any map takes a `projection`: "rectangular", "mollweide" or "polar".
+        - One map alone takes the limits `vmin` and `vmax` of its colours, and a colormap `cmap`.
+          So does "view_3d", which also takes the `quantity` to show in place of the slope.
+        - "topography" takes `topography_radius`, `topography_ellipsoid` and `contour_interval`, as
+          under `plots` in a study's config.
+        - A field, kernels or an inversion is cut by the plane with the `normal` (0, 0, 1), at an
+          `offset` of 0 m from the centre. "inversion_ensemble" also takes `draws` and `seed`.
+        - "fit_posterior" takes a list of the `parameters` to show, which may name derived
+          quantities too. `labels` and `units` are dicts by name. A unit is the one that the values
+          are already in, as in `units={"core": "m", "density": "kg m-3"}`.
 
     Returns
     -------
@@ -104,6 +120,8 @@ def plot(thing: Any, kind: str | None = None, *, title: str = "", **options: Any
         raise InputError("A list to plot must hold one or more results, all of the same kind.")
     (kinds,) = choices
     kind = one_of(kinds[0] if kind is None else kind, "The kind of this figure", kinds)
+    if kind in SURFACE_LABELS:
+        kind, options = "surface_map", options | {"quantity": kind}
     function = function_of(kind)
     builders = [_completed if isinstance(item, xr.Dataset) else _BUILDERS[kind] for item in items]
     if len(items) > 1 and inspect.getfullargspec(function).varargs is None:
@@ -119,7 +137,7 @@ def plot(thing: Any, kind: str | None = None, *, title: str = "", **options: Any
     except KeyError as error:
         raise InputError(
             f"This result lacks a variable that the figure {kind!r} needs: "
-            f"{str(error).partition('. ')[0].strip(chr(34))}. Its figures are: {', '.join(kinds)}."
+            f"{str(error).partition('. ')[0].strip(chr(34))}. Choose another figure."
         ) from None
 
 

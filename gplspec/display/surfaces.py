@@ -9,22 +9,13 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
-from gplspec.plots.maps import slope_colors
+from gplspec.plots.maps import LEVEL_HEIGHT, SURFACE_LABELS, slope_colors
 from gplspec.plots.style import colors, length_scale, shared_scales
 
 # In the order of the menu. Any other value on the faces follows, under its own name.
-_LABELS = {
-    "slope": "Slope",
-    "gravity": "Gravity",
-    "potential": "Potential",
-    "effective_potential": "Effective potential",
-    "dynamic_height": "Dynamic height",
-    "radius": "Radius",
-}
-# Values are round-off below these: a slope in degrees, a dynamic height in m, and a difference as a
-# fraction of its quantity.
-_ZERO = {"slope": 1e-6, "dynamic_height": 1e-6}
-_ZERO_FRACTION = 1e-12
+_LABELS = SURFACE_LABELS | {"radius": "Radius"}
+# Values are round-off below these: a slope in degrees, and a difference as a share of its quantity.
+_ZERO_SLOPE, _ZERO_FRACTION = 1e-6, 1e-12
 # A browser turns this many faces smoothly, and each quantity on them takes about 0.4 MB of a page.
 _MOST_FACES = 200_000
 
@@ -54,6 +45,8 @@ def surface_of(
 ) -> Surface:
     """Return the faces of a dataset such as surface.nc, with any further maps by their labels."""
     center = dataset["center"].values if "center" in dataset else np.zeros(3)
+    size = np.abs(dataset["vertices"].values - center).max()
+    zero = {"slope": _ZERO_SLOPE, "dynamic_height": LEVEL_HEIGHT * size}
     found = {
         str(name).removeprefix("face_"): values
         for name, values in dataset.items()
@@ -63,7 +56,7 @@ def surface_of(
         name: Quantity(
             _LABELS.get(name, name.replace("_", " ").capitalize()),
             str(found[name].attrs.get("units", "1")),
-            _without_round_off(found[name].values, _ZERO.get(name, 0.0)),
+            _without_round_off(found[name].values, zero.get(name, 0.0)),
         )
         for name in dict.fromkeys([*_LABELS, *found])
         if name in found
@@ -88,7 +81,7 @@ def difference_of(first: xr.Dataset, second: xr.Dataset, label: str = "") -> Sur
             change = _beneath_faces(second[name] - first[name], after)
         else:
             continue
-        zero = _ZERO.get(name, _ZERO_FRACTION * np.nanmax(np.abs(quantity.values)))
+        zero = _ZERO_SLOPE if name == "slope" else _ZERO_FRACTION * np.nanmax(abs(quantity.values))
         quantities[name] = Quantity(
             f"{quantity.label}, difference", quantity.units, _without_round_off(change, zero)
         )
@@ -173,8 +166,9 @@ def color_scales(surfaces: Sequence[Surface]) -> list[dict[str, dict[str, Any]]]
 
 
 def _without_round_off(values: np.ndarray, zero: float) -> np.ndarray:
+    """Return zeros if no value is above `zero`, and NaN in place of any that is not finite."""
     known = np.where(np.isfinite(values), values, np.nan)
-    return np.where(np.abs(known) <= zero, 0.0, known)
+    return known * (np.abs(known) > zero).any()
 
 
 def _is_map(dataset: xr.Dataset, name: str) -> bool:

@@ -6,7 +6,8 @@ const part = (name) => viewer.querySelector(`.${name}`);
 const data = JSON.parse(part("data").textContent);
 const [scene, models, menu, readout] = ["scene", "model", "quantity", "readout"].map(part);
 
-const DISTANCE = 1.5; // of the eye from the middle of a scene that is 1 across
+const STICK = 0.06; // how far an axis sticks out, over the size of the body
+const DISTANCE = 1.35; // of the eye from the middle of a scene that is 1 across
 const ZOOM = 1.3;
 const HINT = "Drag to turn the body. Point at it, or tap it, to read a value.";
 
@@ -40,10 +41,22 @@ function camera(toward) {
 
 let eye = camera(data.eye);
 
-function layout(vertices) {
-  const lows = vertices.map((axis) => axis.reduce((a, b) => Math.min(a, b)));
-  const highs = vertices.map((axis) => axis.reduce((a, b) => Math.max(a, b)));
-  const half = 0.501 * Math.max(...highs.map((high, k) => high - lows[k]));
+// Lines from the centre along +x, +y and +z, which end a little beyond the body.
+function axisLines(lows, highs) {
+  const size = Math.max(...highs.map((high, k) => high - lows[k]));
+  const along = (k) => [0, 1, 2].flatMap((own) => [0, own === k ? highs[k] + STICK * size : 0, null]);
+  return {
+    type: "scatter3d",
+    mode: "lines+text",
+    ...{ x: along(0), y: along(1), z: along(2) },
+    text: ["x", "y", "z"].flatMap((name) => ["", name, ""]),
+    line: { color: "#555", width: 3 },
+    hoverinfo: "skip",
+  };
+}
+
+function layout(lows, highs) {
+  const half = (0.51 + STICK) * Math.max(...highs.map((high, k) => high - lows[k]));
   const [xaxis, yaxis, zaxis] = lows.map((low, k) => ({
     visible: false,
     showspikes: false,
@@ -53,6 +66,7 @@ function layout(vertices) {
   const side = Math.min(1, scene.clientWidth / scene.clientHeight);
   const aspectratio = { x: side, y: side, z: side };
   return {
+    showlegend: false,
     margin: { l: 0, r: 0, t: 0, b: 0 },
     scene: { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera: eye },
   };
@@ -82,7 +96,11 @@ async function draw() {
     lighting: { ambient: 0.55, diffuse: 0.5, specular: 0, fresnel: 0, facenormalsepsilon: 0 },
     lightposition: { x: 0, y: 0, z: 0 }, // at the eye
   };
-  await Plotly.react(scene, [mesh], layout(vertices), { displayModeBar: false, responsive: true });
+  const [lows, highs] = [Math.min, Math.max].map((pick) =>
+    vertices.map((axis) => axis.reduce((a, b) => pick(a, b))),
+  );
+  const options = { displayModeBar: false, responsive: true };
+  await Plotly.react(scene, [mesh, axisLines(lows, highs)], layout(lows, highs), options);
   const sameMesh = vertices.every((axis, index) => axis === shown?.vertices[index]);
   shown = { vertices, faces, quantity, counts, face: sameMesh ? shown.face : undefined };
   viewer.querySelectorAll(".keys > *").forEach((key, index) => (key.hidden = index !== quantity.key));
@@ -129,7 +147,7 @@ async function start() {
   await draw();
   // On a touch screen, plotly reports a click in place of a hover.
   for (const event of ["plotly_hover", "plotly_click"]) {
-    scene.on(event, ({ points }) => read(points[0].pointNumber));
+    scene.on(event, ({ points: [point] }) => point.curveNumber === 0 && read(point.pointNumber));
   }
   for (const event of ["plotly_relayout", "plotly_relayouting"]) {
     scene.on(event, (change) => (eye = change["scene.camera"] ?? eye));

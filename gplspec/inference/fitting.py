@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,15 @@ from gplspec.progress import counting, notice
 from gplspec.runtime.threads import thread_count, using_threads
 
 FEWEST_DRAWS = 20
+
+
+class FitDetails(NamedTuple):
+    """What a fit's figures need beside its draws. `derived` is for the best body, by name."""
+
+    priors: Priors
+    observed: np.ndarray
+    sigma: np.ndarray
+    derived: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,9 +74,7 @@ class FitResult:
     unconstrained: tuple[str, ...]
     evaluations: int
     impossible: int
-    _priors: Priors
-    _observed: np.ndarray
-    _sigma: np.ndarray
+    _details: FitDetails
 
     def __repr__(self) -> str:
         lines = [
@@ -158,9 +165,9 @@ def fit(
     return result
 
 
-def inputs_of(result: FitResult) -> tuple[Priors, np.ndarray, np.ndarray]:
-    """Return the priors of a fit, its data, and their standard deviations."""
-    return result._priors, result._observed, result._sigma
+def details_of(result: FitResult) -> FitDetails:
+    """Return what the package, but no user, needs of a fit."""
+    return result._details
 
 
 def warn_of_gaps(result: FitResult, names: Iterable[str]) -> None:
@@ -211,6 +218,7 @@ def fitted(
         field = problem.field_of(body)
         predicted = problem.predict(values, body, field)
         warn_of_doubts(problem, samples, best, body, field, points[rows[:, -1] > 0], draws)
+    of_best = dict(zip(problem.derived_names, problem.derived_at(best).tolist(), strict=True))
     dims, coordinates = ("chain", "draw"), {"chain": [0], "draw": np.arange(draws)}
     return FitResult(
         posterior=xr.Dataset({key: (dims, row[None]) for key, row in columns.items()}, coordinates),
@@ -225,7 +233,5 @@ def fitted(
         unconstrained=unconstrained(problem, samples),
         evaluations=samples.evaluations,
         impossible=len(samples.impossible),
-        _priors=problem.priors,
-        _observed=problem.observed,
-        _sigma=problem.sigma,
+        _details=FitDetails(problem.priors, problem.observed, problem.sigma, of_best),
     )

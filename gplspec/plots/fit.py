@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
+from gplspec.errors import InputError, one_of
 from gplspec.plots.style import WIDTH, blank, length_scale, panels, power_of_ten, unit_symbols
 
 # An axis reaches this many times the range of the draws beyond them, but never past the prior.
@@ -33,19 +35,29 @@ class _Parameter(NamedTuple):
     draws: np.ndarray
     best: float
     limits: tuple[float, float]
-    prior: tuple[np.ndarray, np.ndarray]
+    prior: tuple[np.ndarray, np.ndarray] | None
 
 
-def fit_posterior(fit: xr.Dataset) -> Figure:
+def fit_posterior(
+    fit: xr.Dataset,
+    parameters: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Figure:
     """The posterior of each parameter beside its prior, and of each pair beneath. The shaded areas
     hold about 68% and 95% of the draws. Where a histogram follows its prior, the data say nothing;
     a narrow, slanted area shows two parameters that trade off."""
-    count = fit.sizes["parameter"]
-    parameters = [_parameter(fit.isel(parameter=index), count) for index in range(count)]
+    fitted, labels, units = _rows(fit, "parameter", "path"), labels or {}, units or {}
+    rows = _rows(fit, "quantity", "name") | fitted
+    names = [parameters] if isinstance(parameters, str) else parameters or list(fitted)
+    for name in (*names, *labels, *units):
+        one_of(name, "A parameter or derived quantity", rows)
+    count = len(names)
+    shown = [_parameter(rows[name], labels.get(name), units.get(name), count) for name in names]
     figure = blank(min(1.2 + 2.1 * count, WIDTH))
     axes = figure.subplots(count, count, squeeze=False, sharex="col")
     for (row, column), axis in np.ndenumerate(axes):
-        across, up = parameters[column], parameters[row]
+        across, up = shown[column], shown[row]
         if column > row:
             axis.remove()
             continue
@@ -91,18 +103,38 @@ def fit_data(fit: xr.Dataset) -> Figure:
     return figure
 
 
-def _parameter(row: xr.Dataset, count: int) -> _Parameter:
-    draws, at = row["parameter_draws"].values, row["prior_value"].values
-    units, size = str(row["parameter_units"].values), np.abs(draws).max()
+def _rows(fit: xr.Dataset, dim: str, key: str) -> dict[str, dict[str, np.ndarray]]:
+    """Return the variables of each parameter or derived quantity that has draws, by its name."""
+    if f"{dim}_draws" not in fit:
+        return {}
+    own = {str(k).removeprefix(f"{dim}_"): each for k, each in fit.items() if dim in each.dims}
+    return {
+        str(name): {k: each.isel({dim: index}).values for k, each in own.items()}
+        for index, name in enumerate(own[key].values)
+    }
+
+
+def _parameter(
+    row: Mapping[str, np.ndarray], label: str | None, units: str | None, count: int
+) -> _Parameter:
+    draws, units = row["draws"], units or str(row["units"])
+    if not np.isfinite(draws).all():
+        raise InputError(f"{row['label']} has no value for some draws. Leave it out of parameters.")
+    size = np.abs(draws).max()
     scale, symbols = length_scale(size) if units == "m" else (1.0, unit_symbols(units))
-    name = textwrap.fill(str(row["parameter_label"].values), max(90 // count, 12))
+    name = textwrap.fill(str(label or row["label"]), max(90 // count, 12))
     factor, label = power_of_ten(size / scale, f"{name} ({symbols})" if symbols else name)
     if count > 4:
         label = label.replace(" (", "\n(")
-    scale, best = scale * factor, float(row["parameter_best"])
-    margin = _MARGIN * np.ptp(draws) or np.ptp(at)
-    low, high = max(draws.min() - margin, at[0]), min(draws.max() + margin, at[-1])
-    prior = at / scale, row["prior_density"].values * scale
+    scale, best, at = scale * factor, float(row["best"]), row.get("prior_value")
+    margin = _MARGIN * np.ptp(draws) or _MARGIN * size or 1.0
+    low, high, prior = draws.min() - margin, draws.max() + margin, None
+    if at is not None:
+        low, high, prior = (
+            max(low, at[0]),
+            min(high, at[-1]),
+            (at / scale, row["prior_density"] * scale),
+        )
     return _Parameter(label, draws / scale, best / scale, (low / scale, high / scale), prior)
 
 
@@ -112,8 +144,9 @@ def _ticks(count: int) -> MaxNLocator:
 
 def _draw_marginal(axis: Axes, parameter: _Parameter) -> None:
     axis.hist(parameter.draws, _BINS, range=parameter.limits, density=True, color=_SHADES[1])
-    at = np.linspace(*parameter.limits, _CELLS)
-    axis.plot(at, np.interp(at, *parameter.prior), **_PRIOR)
+    if parameter.prior:
+        at = np.linspace(*parameter.limits, _CELLS)
+        axis.plot(at, np.interp(at, *parameter.prior), **_PRIOR)
     axis.axvline(parameter.best, color=_BEST["color"])
     axis.set_yticks([])
     axis.spines[["left", "top", "right"]].set_visible(False)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gplspec.errors import InputError, positive
+from gplspec.errors import InputError, finite, one_of, positive
 from gplspec.plots.ellipsoids import reference_ellipsoid
 from gplspec.plots.projections import projection_named
 from gplspec.plots.style import colorbar, colors, label_contours, length_scale, panels, with_units
@@ -21,6 +23,15 @@ POTENTIAL = with_units("Potential", "m2 s-2")
 _MOST_CONTOURS = 200
 # Topography that is everywhere below this share of the radius is drawn as level.
 _ROUND_OFF = 1e-8
+# A dynamic height below this share of the radius is within the error of a level figure.
+LEVEL_HEIGHT = 1e-6
+SURFACE_LABELS = {
+    "slope": "Slope",
+    "gravity": "Gravity",
+    "potential": "Potential",
+    "effective_potential": "Effective potential",
+    "dynamic_height": "Dynamic height",
+}
 
 
 def draw_map(
@@ -133,32 +144,54 @@ def rotation(surface: xr.Dataset, projection: str = "rectangular") -> Figure:
 def surface_gravity(surface: xr.Dataset, projection: str = "rectangular") -> Figure:
     """Effective potential, gravity, slope and dynamic height, with any rotation and tide."""
     figure, axes = panels(2, 2, 5.7)
-    height, slope = surface["dynamic_height"].round(6), surface["slope"].round(6)
-    draw_map(
-        axes[0],
-        surface["effective_potential"],
-        with_units("Effective potential", "m2 s-2"),
-        projection,
-        small=True,
-    )
-    draw_map(axes[1], surface["gravity"], with_units("Gravity", "m s-2"), projection, small=True)
-    draw_map(
-        axes[2],
-        slope,
-        "Slope (°)",
-        projection,
-        small=True,
-        **slope_colors(surface["face_slope"].values),
-    )
-    draw_map(
-        axes[3],
-        height,
-        "Dynamic height (m)",
-        projection,
-        small=True,
-        **colors(height.values, diverging=True),
-    )
+    names = "effective_potential", "gravity", "slope", "dynamic_height"
+    for axis, name in zip(axes, names, strict=True):
+        label, scale = surface_style(surface, name)
+        draw_map(axis, surface[name], label, projection, small=True, **scale)
     return figure
+
+
+def surface_map(
+    surface: xr.Dataset,
+    quantity: str = "slope",
+    projection: str = "rectangular",
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: Any = None,
+) -> Figure:
+    """A map of the outermost surface in each direction, with any rotation and tide."""
+    figure, (axis,) = panels(1, 1, 3.5)
+    label, scale = surface_style(surface, quantity, vmin, vmax, cmap)
+    draw_map(axis, surface[quantity], label, projection, **scale)
+    return figure
+
+
+def surface_style(
+    surface: xr.Dataset,
+    quantity: str,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: Any = None,
+) -> tuple[str, dict[str, Any]]:
+    """Return a quantity's label and its colour scale, which its maps and its views share."""
+    name = SURFACE_LABELS[one_of(quantity, "quantity", SURFACE_LABELS)]
+    values = surface[quantity].values, surface[f"face_{quantity}"].values
+    if quantity == "slope":
+        scale = slope_colors(values[1])
+    elif quantity == "dynamic_height":
+        least = LEVEL_HEIGHT * float(surface["radius"].max())
+        scale = colors(*values, np.array([least]), diverging=True)
+    else:
+        scale = colors(*values)
+    if vmin is not None or vmax is not None:
+        low = scale["norm"].vmin if vmin is None else finite(vmin, "vmin")
+        high = scale["norm"].vmax if vmax is None else finite(vmax, "vmax")
+        if not low < high:
+            raise InputError(f"vmin must be below vmax, but they are {low:g} and {high:g}.")
+        scale["norm"] = Normalize(low, high)
+    if cmap is not None:
+        scale["cmap"] = one_of(cmap, "cmap", colormaps) if isinstance(cmap, str) else cmap
+    return with_units(name, surface[quantity].attrs["units"]), scale
 
 
 def slope_colors(*slopes: np.ndarray) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from gplspec.plots.maps import slope_colors
+from gplspec.plots.maps import surface_style
 from gplspec.plots.style import WIDTH, colorbar, length_scale, panels
 from gplspec.spectral.coordinates import dot, radii_and_directions, unit_vectors
 
@@ -143,8 +143,14 @@ def _scale_bar(axis: Axes, size: float, symbol: str) -> None:
     axis.annotate(f"{length:g} {symbol}", (left, bottom), (0, -11), textcoords="offset points")
 
 
-def view_3d(surface: xr.Dataset) -> Figure:
+def view_3d(
+    surface: xr.Dataset,
+    quantity: str = "slope",
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: Any = None,
+) -> Figure:
     """Slope on the faces of the body, seen along each axis, and obliquely too if a part is hidden
     from those sides. North is up, except over the poles, where x is to the right."""
-    slope = surface["face_slope"].values
-    return draw_views(surface, slope, "Slope (°)", **slope_colors(slope))
+    label, scale = surface_style(surface, quantity, vmin, vmax, cmap)
+    return draw_views(surface, surface[f"face_{quantity}"].values, label, **scale)

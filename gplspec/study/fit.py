@@ -75,17 +75,14 @@ class ModelFit(FitProblem):
         return np.concatenate([checked_prediction(each, body, field) for each in data])
 
     def derive(self, values: Values) -> list[float]:
-        return self.derived_from(self.context_of(values, self.body_at(values)))
-
-    def derived_from(self, context: Context) -> list[float]:
-        """Return the stored quantities of a body. One that it does not have is NaN."""
-        quantities, values = quantities_of(context), []
+        context = self.context_of(values, self.body_at(values))
+        quantities, found = quantities_of(context), []
         for name in self.derived_names:
             try:
-                values.append(float(quantity_named(name, quantities).compute(context)))
+                found.append(float(quantity_named(name, quantities).compute(context)))
             except (InputError, ConvergenceError):
-                values.append(np.nan)
-        return values
+                found.append(np.nan)
+        return found
 
     def _built(self, **values: float) -> Body:
         body = self.before_levelling(values)
@@ -119,9 +116,8 @@ def fit_stage(
     result = fitted(problem, draws, seed, threads, max_evaluations, checkpoint)
     context = problem.context_of(result.best, result.body)
     quantities = quantities_of(context)
-    best = dict(zip(problem.derived_names, problem.derived_from(context), strict=True))
     warn_of_gaps(result, settings.get("quantities", []))
-    summary = summary_dataset(problem, result, settings, quantities, best | result.best)
+    summary = summary_dataset(problem, result, settings, quantities)
     body = body_dataset(problem.before_levelling(result.best))
     dataset = body.assign(summary.data_vars).assign_attrs(summary.attrs)
     return dataset, posterior_group(problem, result, quantities)

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gplspec.errors import one_of
 from gplspec.inference.fit_checks import count_of_data
-from gplspec.inference.fitting import FitResult, inputs_of
+from gplspec.inference.fitting import FitResult, details_of
 from gplspec.inference.trials import FitProblem
 from gplspec.io.stages.netcdf import described, number
 from gplspec.study.coefficient_names import parsed_coefficient
@@ -58,23 +57,22 @@ def summary_dataset(
     result: FitResult,
     settings: Settings,
     quantities: Mapping[str, Quantity],
-    best: Mapping[str, float],
 ) -> xr.Dataset:
-    """Return what the page and the figures show. `best` holds the best body's quantities."""
+    """Return what the page and the figures show."""
     shown = settings.get("quantities", _changing_quantities(problem, result, quantities))
     specs = dict(settings["parameters"])
-    labels = {path: spec["label"] for path, spec in specs.items() if "label" in spec}
-    drawn = posterior_dataset(result, labels, {path: units_of(path) for path in specs})
-    variables = {str(name): each for name, each in drawn.variables.items()}
-    variables |= _typed_priors(specs) | _units_of_data(problem, quantities)
+    variables = _typed_priors(specs) | _units_of_data(problem, quantities)
+    variables |= _of_parameters_and_data(result) | _of_quantities(result, shown)
+    variables |= _texts(
+        "parameter",
+        label=[spec.get("label", path) for path, spec in specs.items()],
+        units=list(map(units_of, specs)),
+    )
     variables |= _texts(
         "quantity",
-        name=shown,
         label=[quantities[name].label for name in shown],
         units=[quantities[name].units for name in shown],
     )
-    draws = np.reshape([result.posterior[name][0] for name in shown], (-1, settings["draws"]))
-    variables |= _numbers("quantity", [best[name] for name in shown], draws.T)
     variables |= {
         "percent": described("percentile", np.array(PERCENTILES), "percent", "share of the draws"),
         "chi_squared": number(result.chi_squared, "1", "sum of squared residuals of the best body"),
@@ -110,16 +108,28 @@ def _percentiles(draws: np.ndarray) -> np.ndarray:
     return np.percentile(known if known.size else [np.nan], PERCENTILES)
 
 
-def posterior_dataset(
-    result: FitResult,
-    labels: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None,
-) -> xr.Dataset:
-    """Return what the figures of a fit show. `labels` and `units` are by parameter."""
-    priors, observed, sigma = inputs_of(result)
-    paths, labels, units = priors.names, labels or {}, units or {}
-    for name in (*labels, *units):
-        one_of(name, "A parameter", paths)
+def posterior_dataset(result: FitResult) -> xr.Dataset:
+    """Return what the figures of a fit show, for one that has no config to give it labels."""
+    paths, names = list(result.best), list(details_of(result).derived)
+    variables = _of_parameters_and_data(result) | _of_quantities(result, names)
+    variables |= _texts("parameter", label=paths, units=["1"] * len(paths))
+    return xr.Dataset(variables | _texts("quantity", label=names, units=["1"] * len(names)))
+
+
+def _of_quantities(result: FitResult, names: Sequence[str]) -> dict[str, xr.Variable]:
+    best, count = details_of(result).derived | result.best, result.posterior.sizes["draw"]
+    draws = np.reshape([result.posterior[name][0] for name in names], (-1, count)).T
+    about = "draws, over the unit in quantity_units"
+    return {
+        **_texts("quantity", name=names),
+        **_numbers("quantity", [best[name] for name in names], draws),
+        "quantity_draws": described(("sample", "quantity"), draws, "1", about),
+    }
+
+
+def _of_parameters_and_data(result: FitResult) -> dict[str, xr.Variable]:
+    priors, observed, sigma, _ = details_of(result)
+    paths = priors.names
     draws = np.column_stack([result.posterior[path][0] for path in paths])
     ends = priors.at_quantiles(np.repeat([[0], [1], [_TAIL], [1 - _TAIL]], len(paths), axis=1))
     ends = np.vstack([np.where(np.isfinite(ends[:2]), ends[:2], ends[2:]), draws])
@@ -130,13 +140,8 @@ def posterior_dataset(
     is_free = np.isin(paths, result.unconstrained).astype("i1")
     curve, about = ("parameter", "prior_point"), "over the unit in parameter_units"
     of_data = "over the unit in datum_units"
-    variables = {
-        **_texts(
-            "parameter",
-            path=paths,
-            label=[labels.get(path, path) for path in paths],
-            units=[units.get(path, "1") for path in paths],
-        ),
+    return {
+        **_texts("parameter", path=paths),
         **_numbers("parameter", list(result.best.values()), draws),
         "parameter_draws": described(("sample", "parameter"), draws, "1", f"draws, {about}"),
         "unconstrained": described("parameter", is_free, "1", "1 if the data leave it as it was"),
@@ -147,7 +152,6 @@ def posterior_dataset(
         "observed": described("datum", observed, "1", f"measured value, {of_data}"),
         "sigma": described("datum", sigma, "1", f"its standard deviation, {of_data}"),
     }
-    return xr.Dataset(variables)
 
 
 def _typed_priors(specs: Settings) -> dict[str, xr.Variable]:

@@ -39,6 +39,12 @@ def fit_tables(fit: xr.Dataset) -> list[Table]:
     return [table for table in tables if table["rows"]]
 
 
+def posterior_numbers(fit: xr.Dataset) -> list[tuple[str, str]]:
+    """Return the median and the 68% interval of each parameter."""
+    rows = (_interval_row(each, "parameter") for each in _rows(fit, "parameter"))
+    return [(label, f"{median} ({interval})") for label, _, median, interval, _ in rows]
+
+
 def evidence_tables(fits: Sequence[tuple[Mapping[str, Any], xr.Dataset]]) -> list[Table]:
     """Return a table for each set of data to which several models were fitted."""
     groups: dict[str, list[tuple[str, xr.Dataset]]] = {}

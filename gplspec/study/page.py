@@ -11,7 +11,7 @@ import xarray as xr
 from gplspec.io.stages.netcdf import read_stage
 from gplspec.paper.claims import Datasets, claims
 from gplspec.study.facts import facts_in
-from gplspec.study.fit_tables import evidence_tables, fit_tables
+from gplspec.study.fit_tables import evidence_tables, fit_tables, posterior_numbers
 from gplspec.study.settings import Settings
 from gplspec.study.stages import MODEL_STAGES, stage_named
 from gplspec.study.summary import read_summary
@@ -119,7 +119,7 @@ def _files_of(model: str, datasets: Datasets) -> dict[str, xr.Dataset]:
 
 
 def _shown_of(own: Datasets) -> dict[str, Any]:
-    """Return what a model's pictures and its 3-D view are made from."""
+    """Return what a model's opening pictures and its 3-D view are made from."""
     maps = {
         f"{label}, {dataset.attrs['field']}" if "field" in dataset.attrs else label: dataset[name]
         for dataset in own.values()
@@ -127,7 +127,15 @@ def _shown_of(own: Datasets) -> dict[str, Any]:
         if name in dataset
     }
     sections = {name.split("/")[1]: own[name] for name in own if name.startswith("sections/")}
-    return {"surface": own["surface"], "sections": sections, "maps": maps}
+    remark, found = "", []
+    if "fit" in own:
+        remark = "The pictures and the following numbers are those of the best-fitting body."
+        found = posterior_numbers(own["fit"])
+    if "inversion" in own:
+        remark = "The section shows the inverted model. The rest is that of the starting model."
+        sections = {"inverted": own["inversion"]}
+    shown = {"surface": own["surface"], "sections": sections, "maps": maps}
+    return shown | {"remark": remark, "posterior": found}
 
 
 def _comparison(

@@ -126,6 +126,8 @@ def _chosen_figures(model: Settings) -> Iterator[Figure]:
         elif kind == "topography":
             options = picked(plots, "topography_radius", "topography_ellipsoid", "contour_interval")
             yield _figure(kind, "surface.nc", **options, **_map_options(model))
+        elif kind == "slope":
+            yield Figure(kind, "surface_map", kind, ["surface.nc"], _map_options(model))
         elif kind == "view_3d":
             yield _figure(kind, "surface.nc", title="slope in three dimensions")
         else:

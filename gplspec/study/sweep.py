@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from gplspec.errors import warn
 from gplspec.io.source import FilePath
-from gplspec.io.stages.netcdf import described, number
+from gplspec.io.stages.netcdf import described, number, read_stage
 from gplspec.io.stages.objects import load_field
 from gplspec.study.best_model import with_best_values
 from gplspec.study.comparison import measured_data, measured_variables
@@ -117,6 +118,8 @@ def _contexts(
         swept = with_own_values(settings, dict(zip(axes, values, strict=True)))
         own = with_best_values(swept, fit_files[index : index + 1])
         field = load_field(file)
+        if warned := read_stage(file).attrs.get("warnings"):
+            warn(f"For the values {', '.join(map(str, values))}: {warned}")
         context = Context(field.body, own, field=field, measured=measured)
         yield context
         # All members take the first one's radius, so that their coefficients can be compared.

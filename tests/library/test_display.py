@@ -53,6 +53,13 @@ def test_plot_gives_the_pixels_that_a_study_saves(surface, tmp_path):
     assert dict(rcParams) == before
 
 
+def test_one_map_alone_takes_its_own_colours(surface):
+    (image,) = gplspec.plot(surface, "slope", vmax=5, cmap="magma").axes[0].images
+    assert np.array_equal(image.get_array(), surface["slope"])
+    assert (image.get_clim(), image.get_cmap().name) == ((0, 5), "magma")
+    assert "Gravity (" in texts(gplspec.plot(surface, "view_3d", quantity="gravity"))
+
+
 def test_a_surface_has_its_topography_about_its_mean_radius(field, surface):
     radius = field.body.surface.mean_radius
     assert f"above {radius / 1e3:.3g}" in texts(gplspec.plot(surface, "topography"))
@@ -94,6 +101,7 @@ def test_a_fit_shows_its_priors_and_its_draws():
         lambda radius, density: Body([Layer(Shape.sphere(radius), density)]),
         {"radius": (1900.0, 2100.0), "density": scipy.stats.Normal(mu=2000, sigma=100)},
         [gplspec.MassData(6.7e13, 5e12)],
+        derived={"mass": lambda body: body.mass},
         draws=20,
         threads=1,
     )
@@ -104,6 +112,9 @@ def test_a_fit_shows_its_priors_and_its_draws():
     assert density == pytest.approx(scipy.stats.norm(2000, 100).pdf(at), rel=0.01)
     residual = gplspec.plot(result, "fit_data").axes[0].lines[-1].get_xdata()
     assert residual == pytest.approx((result.predicted - 6.7e13) / 5e12)
+    pair = gplspec.plot(result, parameters=["radius", "mass"]).axes[1]
+    assert pair.lines[0].get_ydata() == pytest.approx(result.posterior["mass"].values[0] / 1e13)
+    assert pair.lines[-1].get_ydata() == pytest.approx(result.body.mass / 1e13)
     with pytest.raises(InputError, match="Did you mean 'radius'"):
         gplspec.plot(result, units={"radios": "m"})
 
@@ -128,6 +139,7 @@ def test_an_inversion_shows_its_model_its_fit_and_its_draws():
         (lambda s: gplspec.plot([s, s]), "one at a time"),
         (lambda s: gplspec.plot(s, "topograph"), "Did you mean 'topography'"),
         (lambda s: gplspec.plot(s, "topography", contour=5), "Did you mean 'contour_interval'"),
+        (lambda s: gplspec.plot(s, "slope", vmax=-1), "vmin must be below vmax"),
         (lambda s: gplspec.plot(s, "rotation"), "lacks .*euler_angles"),
         (
             lambda s: gplspec.plot(FIXTURES / "format_2/shape.nc"),

@@ -532,7 +532,7 @@ $defs:
             description: Which figures of the forward solution to draw.
             type: array
             uniqueItems: true
-            items: {enum: [topography, surface_potential, surface_gravity, view_3d, rotation, mapping, sections]}
+            items: {enum: [topography, surface_potential, surface_gravity, view_3d, slope, rotation, mapping, sections]}
             default: [topography, surface_potential, surface_gravity, view_3d, sections]
           referential: {type: boolean, description: 'Also draw the referential frame and the element edges; by default only in a study with `paper`.'}
           topography_radius: {<<: *positive, description: The zero of topography in m; by default the mean radius.}

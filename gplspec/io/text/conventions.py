@@ -103,8 +103,9 @@ def settle(option: str, given: str | None, stated: str | None, choices: Sequence
         listed = ", ".join(map(repr, choices))
         is_flag = option not in ("density_units", "anomaly_units")
         flag = f" (--{option.replace('_', '-')} on the command line)" if is_flag else ""
+        meaning = "direction of positive longitude" if option == "longitude" else option
         raise InputError(
-            f"the file does not state its {option.replace('_', ' ')}. Give {option}{flag} "
+            f"the file does not state its {meaning.replace('_', ' ')}. Give {option}{flag} "
             f"as one of {listed}."
         )
     if given is not None and given not in choices:
