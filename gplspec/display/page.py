@@ -11,7 +11,14 @@ import numpy as np
 import xarray as xr
 
 from gplspec.display.pictures import section_pictures, surface_picture
-from gplspec.display.surfaces import Surface, color_scales, difference_of, simplified, surface_of
+from gplspec.display.surfaces import (
+    Surface,
+    color_scales,
+    difference_of,
+    in_km_if_long,
+    simplified,
+    surface_of,
+)
 from gplspec.display.templates import as_text, rendered
 from gplspec.display.viewer import viewer_contents
 from gplspec.io.source import FilePath, writing
@@ -37,8 +44,8 @@ def write_page(
     numbers = itertools.count(1)
     text = rendered(
         "page.html",
-        cards=_with_pictures(cards, models),
-        viewer=viewer_contents([*models, *differences], _opening_quantity(models[0])),
+        cards=_with_pictures(cards, in_km_if_long(models)),
+        viewer=viewer_contents([*models, *differences], cards[0]["chief"] or _usual(models[0])),
         chapters=[
             {**each, "figures": [_embedded(figure, next(numbers)) for figure in each["figures"]]}
             for each in chapters
@@ -54,23 +61,22 @@ def _embedded(figure: Entry, number: int) -> Entry:
     return {**figure, "number": number, "source": source}
 
 
-def _opening_quantity(model: Surface) -> str:
+def _usual(model: Surface) -> str:
     """Return the slope, unless the body is a planet, on which that says little at this scale."""
     return "slope" if np.nanmean(model.quantities["slope"].values) > 2 else "radius"
 
 
 def _with_pictures(cards: Sequence[Entry], models: Sequence[Surface]) -> list[Entry]:
-    """Give each model a picture of its surface gravity, and one of its inside if it has any."""
+    """Give each model a picture of its surface, and one of its inside if it has any."""
     chosen = {card["name"]: _most_varied(card["sections"]) for card in cards}
     sections = {c["name"]: c["sections"][plane] for c in cards if (plane := chosen[c["name"]])}
     insides = dict(zip(sections, section_pictures(list(sections.values())), strict=True))
     pictured: list[Entry] = []
     for card, model, scales in zip(cards, models, color_scales(models), strict=True):
-        gravity = model.quantities["gravity"]
-        label = with_units(gravity.label, gravity.units)
-        outside = surface_picture(
-            model.vertices, model.faces, gravity.values, label, scales["gravity"]
-        )
+        name = card["chief"] or "gravity"
+        shown = model.quantities[name]
+        label = with_units(shown.label, shown.units)
+        outside = surface_picture(model.vertices, model.faces, shown.values, label, scales[name])
         inner = {"section": insides.get(card["name"]), "plane": chosen[card["name"]]}
         pictured.append({**card, "surface": outside, **inner})
     return pictured

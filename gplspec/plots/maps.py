@@ -19,7 +19,7 @@ from gplspec.plots.projections import projection_named
 from gplspec.plots.style import colorbar, colors, label_contours, length_scale, panels, with_units
 
 POTENTIAL = with_units("Potential", "m2 s-2")
-# A contour_interval that would give more lines than this is passed over.
+# More contours than this are not drawn.
 _MOST_CONTOURS = 200
 # Topography that is everywhere below this share of the radius is drawn as level.
 _ROUND_OFF = 1e-8
@@ -104,7 +104,10 @@ def topography(
             np.arange(np.floor(low / contour_interval), high / contour_interval + 1)
             * contour_interval
         )
-    if lines := _contours(axis, height, levels, projection):
+    lines = _contours(axis, height, levels, projection)
+    if lines and not contour_interval and sum(map(len, lines.allsegs)) > _MOST_CONTOURS:
+        lines.remove()  # on a cratered body they would hide the map
+    elif lines:
         label_contours(lines)
     return figure
 

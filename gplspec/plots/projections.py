@@ -143,7 +143,7 @@ class Mollweide(Curved):
         return [(0, 180, 90)]
 
     def _label(self, axis: Axes, small: bool) -> None:
-        for latitude in range(-60, 61, 60 if small else 30):
+        for latitude in (-60, 60) if small else (-60, -30, 30, 60):
             place, side = self.forward(-180, latitude), latitude / 30
             _write(
                 axis, _degrees(latitude, "NS"), place, (-3 - 2 * abs(side), 2 * side), ha="right"

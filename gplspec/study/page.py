@@ -12,7 +12,7 @@ from gplspec.io.stages.netcdf import read_stage
 from gplspec.paper.claims import Datasets, claims
 from gplspec.study.facts import facts_in
 from gplspec.study.fit_tables import evidence_tables, fit_tables, posterior_numbers
-from gplspec.study.settings import Settings
+from gplspec.study.settings import Settings, is_users_note
 from gplspec.study.stages import MODEL_STAGES, stage_named
 from gplspec.study.summary import read_summary
 from gplspec.study.tables import (
@@ -22,6 +22,7 @@ from gplspec.study.tables import (
     model_column,
     side_by_side,
     telling_numbers,
+    typeset,
 )
 
 # The maps of a planet's stages by which the 3-D view can colour it too.
@@ -59,8 +60,7 @@ def page_contents(
     }
     unit = gravity_unit(list(summaries.values()))
     columns = {
-        name: model_column(summaries[name], own[name].get("measured"), errors[name], unit)
-        for name in models
+        name: model_column(summaries[name], own[name], errors[name], unit) for name in models
     }
     comparisons = [
         (
@@ -74,7 +74,8 @@ def page_contents(
     for chapter in chapters.values():
         chapter["figures"] = [figure for figure in chapter["figures"] if not figure["versus"]]
     name = settings["paper"]
-    paper = name and {"label": chapters[name]["label"], "claims": list(claims(name, datasets))}
+    rows = [list(map(typeset, row)) for row in claims(name, datasets)] if name else []
+    paper = name and {"label": chapters[name]["label"], "claims": rows}
     return {
         "title": settings["title"],
         "cards": [
@@ -135,7 +136,8 @@ def _shown_of(own: Datasets) -> dict[str, Any]:
         remark = "The section shows the inverted model. The rest is that of the starting model."
         sections = {"inverted": own["inversion"]}
     shown = {"surface": own["surface"], "sections": sections, "maps": maps}
-    return shown | {"remark": remark, "posterior": found}
+    chief = _MAPS["thickness"] if "relief" in own else None
+    return shown | {"chief": chief, "remark": remark, "posterior": found}
 
 
 def _comparison(
@@ -170,4 +172,4 @@ def model_facts(own: Datasets) -> Iterator[tuple[str, str]]:
     for name, dataset in own.items():
         when = f", before the {next_change[name]}" if name in next_change else ""
         for heading, text in facts_in(dataset).items():
-            yield heading + when, text
+            yield heading + when, text if is_users_note(heading) else typeset(text)

@@ -36,3 +36,8 @@ def users_notes(own: Settings, subject: str) -> dict[str, str]:
     """Return the texts that a config gives for the page, by heading."""
     headings = {"assumes": f"The {subject} assumes", "published": f"Published {subject}"}
     return {heading: own[key].strip() for key, heading in headings.items() if key in own}
+
+
+def is_users_note(heading: str) -> bool:
+    """Return whether a heading is one of `users_notes`, whose text must stay as it was typed."""
+    return heading.endswith(" assumes") or heading.startswith("Published ")

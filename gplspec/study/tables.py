@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -22,8 +23,8 @@ _ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-10, 1e-13, 1e-3
 _WEAK_GRAVITY = 0.05
 # How the headings begin of the numbers that may stand beneath a model's picture, best first.
 _TELLING = (
-    *("χ²", "C / MR²", "J₂", "Period", "Bulk density", "COM–COF", "Mean slope", "Libration"),
-    *("Radius R", "C₂₂", "Mean gravity", "Mass"),
+    *("χ²", "Crust", "C / MR²", "J₂", "Period", "Bulk density", "Libration", "COM–COF"),
+    *("Mean slope", "Radius R", "C₂₂", "Mean gravity", "Mass"),
 )
 _MOST_TELLING, _FEWEST_TELLING = 5, 3
 
@@ -51,9 +52,12 @@ def side_by_side(columns: Sequence[tuple[Mapping[str, Any], Column]]) -> list[di
 def telling_numbers(columns: Sequence[Column]) -> list[list[tuple[str, str]]]:
     """Return the same few numbers of each model: first those in which the models differ."""
     rows = _rows([{k: v for cells in each.values() for k, v in cells.items()} for each in columns])
-    rows = [row for start in _TELLING for row in rows if row[0].startswith(start)]
+    # A crust was shaped to the measured field through a filter, so its χ² says nothing.
+    has_crust = any(column["Crust"] for column in columns)
+    starts = [start for start in _TELLING if not (has_crust and start == "χ²")]
+    rows = [row for start in starts for row in rows if row[0].startswith(start)]
     differing = [row for row in rows if len(set(row[1])) > 1]
-    alike = [row for row in rows if row not in differing and row[1][0] != "0"]
+    alike = [row for row in rows if row not in differing]
     count = max(len(differing), _FEWEST_TELLING) if differing else _MOST_TELLING
     chosen = (differing + alike)[: min(count, _MOST_TELLING)]
     return [[(heading, cells[k]) for heading, cells in chosen] for k in range(len(columns))]
@@ -61,7 +65,8 @@ def telling_numbers(columns: Sequence[Column]) -> list[list[tuple[str, str]]]:
 
 def _rows(columns: Sequence[Mapping[str, str]]) -> list[tuple[str, list[str]]]:
     headings = dict.fromkeys(heading for column in columns for heading in column)
-    return [(heading, [column.get(heading, "–") for column in columns]) for heading in headings]
+    rows = [(heading, [column.get(heading, "–") for column in columns]) for heading in headings]
+    return [(heading, cells) for heading, cells in rows if set(cells) - {"–", "0"}]
 
 
 def written(value: float, digits: int = 4, error: float = 0.0) -> str:
@@ -77,6 +82,17 @@ def written(value: float, digits: int = 4, error: float = 0.0) -> str:
     else:
         text = f"{mantissa} × 10{str(int(power)).translate(RAISED)}"
     return text.replace("-", "−")
+
+
+def typeset(text: str) -> str:
+    """Return a sentence with its numbers as a journal prints them, and not as 3e-05 or -2."""
+
+    def with_power(number: re.Match[str]) -> str:
+        power = f"10{str(int(number[2])).translate(RAISED)}"
+        return power if number[1] == "1" else f"{number[1]}\u00a0×\u00a0{power}"
+
+    text = re.sub(r"(?<![\w./])(\d+(?:\.\d+)?)e([+-]\d+)\b", with_power, text)
+    return re.sub(r"(?<![^\s(])-(?=\d)", "−", text)
 
 
 def with_units(value: float, units: str, radius: float) -> str:
@@ -104,11 +120,11 @@ def gravity_unit(summaries: Sequence[Mapping[str, Row]]) -> tuple[float, str]:
 
 def model_column(
     summary: Mapping[str, Row],
-    measured: xr.Dataset | None,
+    stages: Mapping[str, xr.Dataset],
     errors: Errors,
     unit: tuple[float, str],
 ) -> Column:
-    """Return a model's cells. `unit` is that of gravity."""
+    """Return a model's cells, from its summary and its stage files. `unit` is that of gravity."""
     values = {name: row.value for name, row in summary.items()}
     radius = values["equivalent_radius"]
     length_error = max(_ZERO_LENGTH, errors.shape) * radius
@@ -138,11 +154,12 @@ def model_column(
         },
         "Layers: density in kg m⁻³ (share of volume)": _densities(summary, "layer", errors.bulk),
         "Inclusions: density in kg m⁻³ (share)": _densities(summary, "inclusion", errors.bulk),
+        "Crust": _crust(stages["relief"]) if "relief" in stages else {},
         "Inertia and field": inertia,
         "Spin and tide": dict(_spin_and_tide(values)),
         "Surface": _ranges("gravity", values, *unit, 4, gravity)
         | _ranges("slope", values, 1.0, "°", 3, slope),
-        "Against the measured field": {} if measured is None else _fit(measured),
+        "Against the measured field": _fit(stages["measured"]) if "measured" in stages else {},
     }
 
 
@@ -187,6 +204,13 @@ def _densities(summary: Mapping[str, Row], kind: str, error: float) -> dict[str,
     return cells
 
 
+def _crust(relief: xr.Dataset) -> dict[str, str]:
+    mean, least, most = (
+        written(float(relief[name]) / 1e3, 3) for name in ("mean_thickness", "thinnest", "thickest")
+    )
+    return {"Crust, mean (km)": mean, "Crust, range (km)": f"{least} to {most}"}
+
+
 def _fit(measured: xr.Dataset) -> dict[str, str]:
     low, high = measured["degree"].values[[0, -1]]
     cells = {
@@ -215,7 +239,7 @@ def comparison_column(
     for name, (factor, symbols, error) in about.items():
         for size, cells in zip(("rms", "largest"), column.values(), strict=True):
             value = float(comparison[f"{name}_{size}_difference"])
-            text = written(factor * value, 3, factor * error)
+            text = written(factor * value, 3, factor * error) if value else "none"
             is_hidden = 0 < value <= error
             cells[f"{name.capitalize()} ({symbols})"] = (
                 f"< {written(factor * error, 1)}" if is_hidden else text

@@ -64,10 +64,10 @@ def test_the_summary_of_a_spinning_ball(tmp_path):
         surface["vertices"].values[surface["faces"]].mean(1) / 1000,
         atol=1e-3,
     )
-    cells = model_column(rows, None, Errors(), (1.0, "m s⁻²"))
+    cells = model_column(rows, {}, Errors(), (1.0, "m s⁻²"))
     assert cells["Inertia and field"]["J₂"] == "0"
     assert cells["Spin and tide"] == {"Period (h)": "5.5556"}
-    coarse = model_column(rows, None, Errors(gravity=0.05, bulk=0.05), (1e3, "mm s⁻²"))
+    coarse = model_column(rows, {}, Errors(gravity=0.05, bulk=0.05), (1e3, "mm s⁻²"))
     assert coarse["Inertia and field"]["C / MR²"] == "0.40"
     assert coarse["Surface"]["Gravity, range (mm s⁻²)"].endswith(f" to {1e3 * pole:.2f}")
 

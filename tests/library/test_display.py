@@ -17,7 +17,7 @@ from gplspec.display import surfaces
 from gplspec.io.stages.netcdf import read_stage
 from gplspec.plots.figures import draw
 from gplspec.plots.style import colors, shared_scales
-from gplspec.study.tables import written
+from gplspec.study.tables import typeset, written
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 pytestmark = pytest.mark.xdist_group("display")
@@ -213,3 +213,8 @@ def test_shared_scales_hold_their_values_readably_in_any_order(rng):
 )
 def test_a_number_ends_at_the_first_digit_of_its_error(value, error, text):
     assert written(value, 4, error) == text
+
+
+def test_numbers_in_a_sentence_are_typeset_and_names_are_not():
+    found = typeset("-7.1 to 1e-12 (-3.5e+06), in 10.1029/2023e-8 by Al-2")
+    assert found.replace("\u00a0", " ") == "−7.1 to 10⁻¹² (−3.5 × 10⁶), in 10.1029/2023e-8 by Al-2"

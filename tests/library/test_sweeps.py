@@ -7,7 +7,7 @@ import pytest
 
 import gplspec
 from gplspec import Body, G, Layer, Shape
-from gplspec.io.stages.netcdf import read_stage
+from gplspec.io.stages.netcdf import read_stage, write_stage
 from gplspec.plots.sweep import sweep
 from gplspec.study.context import Context
 from gplspec.study.degree_two import hydrostatic_line
@@ -62,6 +62,14 @@ def test_the_summary_and_chi_squared_of_each_member(swept, tmp_path):
     assert panel.lines[0].get_ydata() == pytest.approx(1e3 * j2)
     (band,), sigma = panel.patches, float(result["measured_j2_sigma"])
     assert [band.get_y(), band.get_height()] == pytest.approx([1e3 * (j2[1] - sigma), 2e3 * sigma])
+
+
+def test_what_a_members_solve_warned_of_is_passed_on(tmp_path):
+    gplspec.save(gplspec.solve(Body([Layer(Shape.sphere(1e3), 2000.0)]), 2), tmp_path / "a.nc")
+    warned = read_stage(tmp_path / "a.nc").assign_attrs(warnings="Too coarse.")
+    write_stage(warned, tmp_path / "a.nc", "forward")
+    with pytest.warns(gplspec.ResolutionWarning, match="For the values 2: Too coarse"):
+        sweep_stage([tmp_path / "a.nc"], {"axes": [["solver.lmax", [2]]]} | STOKES, {})
 
 
 def test_each_member_has_its_own_spin(swept):
