@@ -62,8 +62,11 @@ def _embedded(figure: Entry, number: int) -> Entry:
 
 
 def _usual(model: Surface) -> str:
-    """Return the slope, unless the body is a planet, on which that says little at this scale."""
-    return "slope" if np.nanmean(model.quantities["slope"].values) > 2 else "radius"
+    """Return the slope of a rugged body, the radius of a smoother one, or a sphere's gravity."""
+    slope, radius = (model.quantities[name].values for name in ("slope", "radius"))
+    if np.nanmean(slope) > 2:  # degrees
+        return "slope"
+    return "radius" if np.ptp(radius) > 1e-4 * radius.max() else "gravity"
 
 
 def _with_pictures(cards: Sequence[Entry], models: Sequence[Surface]) -> list[Entry]:

@@ -18,14 +18,16 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import binary_dilation, grey_dilation
 
 from gplspec.display.templates import as_text
-from gplspec.plots.sections import DENSITY, density_colors, inside
-from gplspec.plots.style import length_scale, power_of_ten, shared_scales, tick_text
+from gplspec.plots.sections import DENSITY, DENSITY_COLORS, density_colors, inside
+from gplspec.plots.style import colors, length_scale, power_of_ten, shared_scales, tick_text
 from gplspec.plots.views import Mesh
 
 # The latitude and longitude from which a body is first seen. The x axis points to the right.
 VIEWPOINT = (25, -75)
 _PIXELS = 560
 _GRADIENT_STOPS = 17
+_CROSS = [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
+_NO_VALUE = (0.73, 0.73, 0.73, 1.0)
 _OUTLINE, _MOST_OUTLINES = (90, 90, 90, 255), 6
 # The characters that the numbers of a key may take, with a gap of two after each.
 _KEY_WIDTH = 30
@@ -61,7 +63,9 @@ def surface_picture(
     """Return a lit view of a body, with a value on each face."""
     mesh = Mesh(vertices, faces)
     seen = mesh.view(VIEWPOINT, _PIXELS).picture
-    pixels = mesh.lit(VIEWPOINT, np.asarray(ScalarMappable(**scale).to_rgba(values)))[seen]
+    paint = np.asarray(ScalarMappable(**scale).to_rgba(values))
+    paint[np.isnan(values)] = _NO_VALUE
+    pixels = mesh.lit(VIEWPOINT, paint)[seen]
     return _picture(pixels, seen >= 0, 2 * mesh.size / _PIXELS, color_key(label, scale, values))
 
 
@@ -70,7 +74,12 @@ def section_pictures(sections: Sequence[xr.Dataset]) -> list[Picture]:
     densities = [inside(section, "density") for section in sections]
     if not densities:
         return []
-    common = density_colors(densities)[0]
+    # Colours by rank would make much of a small difference between two models.
+    common = (
+        density_colors(densities)[0]
+        if len(densities) == 1
+        else colors(*densities, cmap=DENSITY_COLORS)
+    )
     # A few uniform densities can be read on any scale, since their key lists them.
     scales = [
         common if few else shared_scales([own, common])[0]
@@ -85,7 +94,7 @@ def _section_picture(section: xr.Dataset, density: np.ndarray, scale: dict[str, 
     pixels[~is_inside] = _OUTLINE
     regions = section["region"].values
     if len(np.unique(regions)) <= _MOST_OUTLINES:  # as ice and water may be nearly one colour
-        pixels[is_inside & (grey_dilation(regions, 2) != regions)] = _OUTLINE
+        pixels[grey_dilation(regions, footprint=_CROSS) != regions] = _OUTLINE
     key = color_key(DENSITY, scale, density)
     key["swatches"] = [
         (to_hex(np.asarray(shades.to_rgba(np.array([value])))[0]), f"{value:.4g}")

@@ -16,9 +16,10 @@ from gplspec.errors import InputError, one_of
 from gplspec.inference.fitting import FitResult
 from gplspec.inference.posterior import Inversion
 from gplspec.io.stages.netcdf import number, read_stage
-from gplspec.io.stages.objects import FIELD_STAGES, load
+from gplspec.io.stages.objects import FIELD_STAGES, load, whole
 from gplspec.plots.figures import figure_of, function_of
 from gplspec.plots.maps import SURFACE_LABELS
+from gplspec.plots.projections import on_global_grid
 from gplspec.sensitivity.kernels import Kernels
 from gplspec.solver.field import Field
 from gplspec.study.fit_file import posterior_dataset
@@ -48,6 +49,13 @@ _KINDS = {
     "perturbation": ("perturbation", "perturbation_summary"),
     "kernels": ("kernel",),
     "sweep": ("sweep",),
+}
+# The variable that a figure needs and that only some results have, and why one may lack it.
+_NEEDS = {
+    "rotation": ("rotated_potential", "only a study's surface.nc holds the turned map"),
+    "comparison_3d": ("face_gravity_difference", "the two models have different shapes"),
+    "admittance": ("admittance", "give gravity_anomalies the topography"),
+    "inversion_ensemble": ("draw_density", "set the inversion's draws above 0"),
 }
 _STAGE_OF_TYPE = {Field: "section", Kernels: "kernels", FitResult: "fit", Inversion: "inversion"}
 # A variable by which to know a dataset that the library returned, and its stage.
@@ -132,23 +140,21 @@ def plot(thing: Any, kind: str | None = None, *, title: str = "", **options: Any
     datasets = [
         build(item, **_picked(options, build)) for build, item in zip(builders, items, strict=True)
     ]
-    try:
+    for dataset in datasets:
+        if kind in _NEEDS and _NEEDS[kind][0] not in dataset:
+            raise InputError(f"There is no figure {kind!r} of this result: {_NEEDS[kind][1]}.")
+    with whole("This result"):
         return figure_of(kind, datasets, str(title), _picked(options, function))
-    except KeyError as error:
-        raise InputError(
-            f"This result lacks a variable that the figure {kind!r} needs: "
-            f"{str(error).partition('. ')[0].strip(chr(34))}. Choose another figure."
-        ) from None
 
 
 def _opened(thing: Any) -> Any:
     """Return the dataset in a file, or the field or the kernels if it holds nothing to draw."""
-    if not isinstance(thing, str | os.PathLike):
-        return thing
-    dataset = read_stage(thing)
-    is_drawn = "relative_error" in dataset or "density_kernel" in dataset
-    is_solution = dataset.attrs["gplspec_stage"] in (*FIELD_STAGES, "kernels")
-    return load(thing) if is_solution and not is_drawn else dataset
+    dataset = read_stage(thing) if isinstance(thing, str | os.PathLike) else thing
+    if isinstance(dataset, xr.Dataset) and "source" in dataset.encoding:
+        is_drawn = "relative_error" in dataset or "density_kernel" in dataset
+        if dataset.attrs.get("gplspec_stage") in (*FIELD_STAGES, "kernels") and not is_drawn:
+            return load(dataset.encoding["source"])
+    return dataset
 
 
 def _kinds_of(item: Any, given: Any) -> tuple[str, ...]:
@@ -173,11 +179,11 @@ def _kinds_of(item: Any, given: Any) -> tuple[str, ...]:
 
 
 def _completed(dataset: xr.Dataset) -> xr.Dataset:
-    """Add the mean radius to a surface, since only that of a study holds it."""
-    if "face_slope" not in dataset or "mean_radius" in dataset:
-        return dataset
-    mean = dataset["radius"].weighted(xr.ufuncs.cos(np.radians(dataset["latitude"]))).mean()
-    return dataset.assign(mean_radius=number(float(mean), "m", "mean radius"))
+    """Return a dataset with what the figures expect: maps in their usual order, and a radius."""
+    if "face_slope" in dataset and "mean_radius" not in dataset:  # only a study's surface has it
+        mean = dataset["radius"].weighted(xr.ufuncs.cos(np.radians(dataset["latitude"]))).mean()
+        dataset = dataset.assign(mean_radius=number(float(mean), "m", "mean radius"))
+    return on_global_grid(dataset)
 
 
 def _options_of(function: Callable[..., Any]) -> Iterable[str]:

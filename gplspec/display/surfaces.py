@@ -9,8 +9,11 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
+from gplspec.errors import InputError
 from gplspec.plots.maps import LEVEL_HEIGHT, SURFACE_LABELS, slope_colors
+from gplspec.plots.projections import on_global_grid
 from gplspec.plots.style import colors, length_scale, shared_scales
+from gplspec.typesetting import written
 
 # In the order of the menu. Any other value on the faces follows, under its own name.
 _LABELS = SURFACE_LABELS | {"radius": "Radius"}
@@ -37,6 +40,7 @@ class Surface(NamedTuple):
     center: np.ndarray
     quantities: dict[str, Quantity]
     is_difference: bool = False
+    is_simplified: bool = False
     note: str = ""
 
 
@@ -73,12 +77,18 @@ def difference_of(first: xr.Dataset, second: xr.Dataset, label: str = "") -> Sur
     """Return the second surface's values less the first's, on the faces of the second."""
     before, after = surface_of(first), surface_of(second, label)
     same_faces = all(first[name].equals(second[name]) for name in ("vertices", "faces"))
-    quantities = {}
+    # In a study's file, the angles belong to one further map.
+    is_turned = ("euler_angles" in s and "rotated_potential" not in s for s in (first, second))
+    if not same_faces and any(is_turned):
+        raise InputError(
+            "Two shapes are compared through their maps, so make both without euler_angles."
+        )
+    quantities, charts = {}, [on_global_grid(first), on_global_grid(second)]
     for name, quantity in after.quantities.items():
         if same_faces and name in before.quantities and name != "radius":
             change = quantity.values - before.quantities[name].values
         elif not same_faces and all(_is_map(each, name) for each in (first, second)):
-            change = _beneath_faces(second[name] - first[name], after)
+            change = _beneath_faces(charts[1][name] - charts[0][name], after)
         else:
             continue
         zero = _ZERO_SLOPE if name == "slope" else _ZERO_FRACTION * np.nanmax(abs(quantity.values))
@@ -89,6 +99,8 @@ def difference_of(first: xr.Dataset, second: xr.Dataset, label: str = "") -> Sur
         "The two shapes differ, so this is the difference between their outermost points in each "
         "direction, interpolated from the maps."
     )
+    if (gap := np.linalg.norm(after.center - before.center)) > 1e-3 * np.ptp(after.vertices):
+        note += f" Their maps look out from points {written(gap, 2)} m apart, which mixes places."
     return after._replace(
         quantities=quantities, is_difference=True, note="" if same_faces else note
     )
@@ -115,6 +127,7 @@ def simplified(surface: Surface) -> Surface:
     return surface._replace(
         vertices=sums / np.bincount(cluster)[:, None],
         faces=faces,
+        is_simplified=True,
         quantities={
             name: quantity._replace(values=quantity.values[is_kept])
             for name, quantity in surface.quantities.items()

@@ -7,7 +7,8 @@ const data = JSON.parse(part("data").textContent);
 const [scene, models, menu, readout] = ["scene", "model", "quantity", "readout"].map(part);
 
 const STICK = 0.06; // how far an axis sticks out, over the size of the body
-const DISTANCE = 1.35; // of the eye from the middle of a scene that is 1 across
+const DISTANCE = 1.42; // of the eye from the middle of a scene that is 1 across
+const NO_COLOR = "#bbbbbb";
 const ZOOM = 1.3;
 const HINT = "Drag to turn the body. Point at it, or tap it, to read a value.";
 
@@ -80,16 +81,19 @@ async function draw() {
   const faces = await Promise.all(surface.faces.map(numbers));
   const counts = await numbers(quantity.counts);
   const { low, high, step, colors } = quantity;
-  const share = (count) => (count === data.noValue ? 0.5 : (count * step - low) / (high - low));
+  const share = (count) => Math.min(Math.max((count * step - low) / (high - low), 0), 1);
+  // The bottom of plotly's scale is kept for faces that have no value.
+  const above = (share) => 0.04 + 0.96 * share;
+  const ramp = colors.map((color, index) => [above(index / (colors.length - 1)), color]);
   const [[x, y, z], [i, j, k]] = [vertices, faces];
   const mesh = {
     type: "mesh3d",
     ...{ x, y, z, i, j, k },
-    intensity: Float32Array.from(counts, (count) => Math.min(Math.max(share(count), 0), 1)),
+    intensity: Float32Array.from(counts, (count) => (count === data.noValue ? 0 : above(share(count)))),
     intensitymode: "cell",
     cmin: 0,
     cmax: 1,
-    colorscale: colors.map((color, index) => [index / (colors.length - 1), color]),
+    colorscale: [[0, NO_COLOR], [0.01, NO_COLOR], [0.02, colors[0]], ...ramp],
     showscale: false,
     hoverinfo: "none",
     flatshading: true,
@@ -119,7 +123,8 @@ function read(face) {
   const place = `${angle(Math.atan2(z, Math.hypot(x, y)), "NS")}, ${angle(Math.atan2(y, x), "EW")}`;
   const number = ((counts[face] * quantity.step) / quantity.factor).toFixed(quantity.decimals);
   const value = counts[face] === data.noValue ? "none" : number.replace("-", "−") + quantity.units;
-  readout.textContent = `${quantity.label}: ${value} at ${place} (face ${face})`;
+  const index = data.surfaces[models.selectedIndex].isSimplified ? "" : ` (face ${face})`;
+  readout.textContent = `${quantity.label}: ${value} at ${place}${index}`;
 }
 
 function listQuantities(wanted) {

@@ -28,8 +28,9 @@ from gplspec.display.templates import as_text, rendered
 from gplspec.errors import InputError, one_of
 from gplspec.io.source import FilePath, writing
 from gplspec.io.stages.netcdf import read_stage
-from gplspec.plots.style import power_of_ten, unit_symbols, with_units
+from gplspec.plots.style import power_of_ten, with_units
 from gplspec.spectral.coordinates import unit_vectors
+from gplspec.typesetting import unit_symbols
 
 # A value is kept to this many digits of its range, but to no more than that many of its size.
 _DIGITS_OF_RANGE, _MOST_DIGITS = 4, 7
@@ -191,6 +192,7 @@ def _mesh(surface: Surface, arrays: _Arrays) -> dict[str, Any]:
         note += f" Latitude and longitude are measured from the point ({place}) m, as in the maps."
     return {
         "note": note.strip(),
+        "isSimplified": surface.is_simplified,
         "vertices": [arrays.index_of(np.rint(column / step)) for column in offsets.T],
         "faces": [arrays.index_of(column) for column in surface.faces.T],
     }

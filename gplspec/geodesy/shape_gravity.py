@@ -120,23 +120,23 @@ class ShapeGravity:
         """
         radius = field.radius if errors is None else errors.radius
         own, unit = to_real(field.at_radius(radius)), to_real(self._unit.at_radius(radius))
-        # For each degree: the value, the scatter and the sigma of each quantity.
-        table = np.full((len(self._degrees), 3, len(_ABOUT)), np.nan)
-        for row, degree in zip(table, self._degrees, strict=True):
+        shape = len(_ABOUT), len(self._degrees)
+        values, scatter, sigma = (np.full(shape, np.nan) for _ in range(3))
+        for index, degree in enumerate(self._degrees):
             known = self._known[:, degree, : degree + 1]
             g, b = (each[:, degree, : degree + 1] * known for each in (own, unit))
             floor = _ROUND_OFF * self._unit.gm * (self._unit.radius / radius) ** degree
             if np.linalg.norm(b) > floor:
-                row[0], row[1], gradients = _regression(g, b, int(known.sum()))
+                values[:, index], scatter[:, index], gradients = _regression(g, b, int(known.sum()))
                 if errors is not None:
-                    row[2] = np.sqrt([errors.variance(degree, each, g) for each in gradients])
+                    sigma[:, index] = np.sqrt([errors.variance(degree, d, g) for d in gradients])
+        sizes = {"scatter": scatter} | ({} if errors is None else {"sigma": sigma})
         variables = {}
-        for (name, (units, about)), (values, *both) in zip(_ABOUT.items(), table.T, strict=True):
-            variables[name] = described("degree", values, units, about)
-            for (ending, words), sizes in zip(_ERRORS.items(), both, strict=True):
-                if ending == "scatter" or errors is not None:
-                    error = described("degree", sizes, units, words.format(about))
-                    variables[f"{name}_{ending}"] = error
+        for row, (name, (units, about)) in enumerate(_ABOUT.items()):
+            variables[name] = described("degree", values[row], units, about)
+            for ending, size in sizes.items():
+                words = _ERRORS[ending].format(about)
+                variables[f"{name}_{ending}"] = described("degree", size[row], units, words)
         return variables
 
 

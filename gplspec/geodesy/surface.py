@@ -129,7 +129,7 @@ def surface_gravity(
 
         Each is also given at the centre of every face, as `face_slope` and so on. The faces are
         those of the body's mesh, or of a mesh that is made for a smooth shape. The dataset also
-        holds any rotation and primary that were given, and:
+        holds any rotation, primary and `euler_angles` that were given, and:
 
         - `radius` and `face_radius`: the distance in m from the point `center`.
         - `vertices` in m, and `faces`: the mesh.
@@ -222,6 +222,11 @@ def surface_gravity(
         if value is not None:
             array = np.array(value, float)
             variables[name] = described(("xyz",) * array.ndim, array, units, meaning)
+    if np.any(euler_angles):
+        about = "turns of the maps' axes about z, the new y and the new z"
+        variables["euler_angles"] = described(
+            "angle", np.array(euler_angles, float), "degree", about
+        )
     return xr.Dataset(variables, map_coordinates())
 
 

@@ -7,10 +7,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from gplspec.plots.style import power_of_ten, tick_text
+from gplspec.plots.style import length_scale, power_of_ten, tick_text
 
 # Neither axis spans less than this share of the larger coefficient, so round-off does not fill it.
 _LEAST_SPAN = 1e-4
+
+
+def at_radius(result: xr.Dataset) -> str:
+    """Return the words that give a coefficient's label its reference radius."""
+    radius = float(result["reference_radius"])
+    unit, symbol = length_scale(radius)
+    return f" at {radius / unit:.4g} {symbol}"
 
 
 def finish_plane(axis: Axes, result: xr.Dataset, c22_name: str = "c22") -> None:
@@ -32,7 +39,7 @@ def finish_plane(axis: Axes, result: xr.Dataset, c22_name: str = "c22") -> None:
     for name, along, ends in zip(("C₂₂", "J₂"), (axis.xaxis, axis.yaxis), bounds, strict=True):
         limits = (ends.min() + ends.max()) / 2 + 0.65 * max(np.ptp(ends), least) * np.array([-1, 1])
         axis.set(**{f"{along.axis_name}lim": limits})  # type: ignore[attr-defined]
-        factor, label = power_of_ten(np.abs(limits).max(), name)
+        factor, label = power_of_ten(np.abs(limits).max(), name + at_radius(result))
         along.set_major_formatter(FuncFormatter(lambda at, _, by=factor: tick_text(at / by)))
         along.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         along.set_label_text(label)

@@ -16,7 +16,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from gplspec.errors import InputError, one_of
-from gplspec.plots.style import WIDTH, blank, length_scale, panels, power_of_ten, unit_symbols
+from gplspec.plots.style import WIDTH, blank, length_scale, panels, power_of_ten
+from gplspec.typesetting import unit_symbols
 
 # An axis reaches this many times the range of the draws beyond them, but never past the prior.
 _MARGIN = 0.4

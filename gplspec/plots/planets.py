@@ -23,7 +23,7 @@ _ANOMALIES = {
 
 
 def equilibrium(stage: xr.Dataset, projection: str = "rectangular") -> Figure:
-    """The topmost level surface above the sphere of its volume, and the flattening of the level
+    """The top of the fluid above the sphere of its volume, and the flattening of the level
     surfaces, whose semi-axes are a ≥ b ≥ c. Dots mark the interfaces."""
     figure, (map_axis, profile) = panels(1, 2, 3.0, width_ratios=(1.4, 1))
     draw_map(

@@ -194,6 +194,25 @@ def projection_named(name: str) -> Projection:
     return PROJECTIONS[one_of(name, "projection", PROJECTIONS)]
 
 
+def on_global_grid(maps: xr.Dataset) -> xr.Dataset:
+    """Return maps that a user may have sorted, shifted or cut, on the grid that is drawn here.
+
+    That runs from south to north, and eastward from −180°. It has NaN wherever the maps do not.
+    """
+    if not {"latitude", "longitude"} <= set(maps.dims):
+        return maps
+    maps = maps.assign_coords(longitude=(maps["longitude"] + 180) % 360 - 180)
+    maps = maps.sortby(["latitude", "longitude"]).drop_duplicates("longitude")
+    steps = [np.diff(maps[name]).min(initial=180) for name in ("latitude", "longitude")]
+    rings = round(180 / min(*steps, 1))
+    for name, step, grid in (
+        ("latitude", steps[0], (np.arange(rings) + 0.5) * 180 / rings - 90),
+        ("longitude", steps[1], np.arange(2 * rings) * 180 / rings - 180),
+    ):
+        maps = maps.reindex({name: grid}, method="nearest", tolerance=0.501 * step)
+    return maps.transpose(..., "latitude", "longitude")
+
+
 def _degrees(angle: int, letters: str) -> str:
     return f"{abs(angle)}°{letters[angle < 0] if angle else ''}"
 

@@ -24,9 +24,9 @@ from gplspec.plots.style import (
     lettered,
     panels,
     power_of_ten,
-    unit_symbols,
     with_units,
 )
+from gplspec.typesetting import unit_symbols
 
 FRAMES = {"Physical": "", "Referential": "referential_"}
 DENSITY = with_units("Density", "kg m-3")

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gplspec.plots.degree_two import finish_plane
-from gplspec.plots.style import length_scale, panels, power_of_ten, with_units
+from gplspec.plots.degree_two import at_radius, finish_plane
+from gplspec.plots.style import panels, power_of_ten, with_units
+from gplspec.typesetting import written
 
 # A Stokes coefficient below this is round-off.
 _ZERO_COEFFICIENT = 1e-15
@@ -30,9 +31,7 @@ def draw_spectrum(axis: Axes, result: xr.Dataset, name: str, style: str, label: 
         axis.set_yscale("log")
     axis.set(xlabel="Degree", ylabel="rms Stokes coefficient")
     if "reference_radius" in result:
-        radius = float(result["reference_radius"])
-        unit, symbol = length_scale(radius)
-        axis.set_ylabel(f"rms coefficient at {radius / unit:.4g} {symbol}")
+        axis.set_ylabel(f"rms coefficient{at_radius(result)}")
     axis.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
@@ -97,7 +96,9 @@ def measured(result: xr.Dataset) -> Figure:
         figure = _spectra(result)
     if "chi_squared" in result:
         misfit = float(result["chi_squared"])
-        figure.axes[0].set_title(f"χ² = {misfit:.4g} for {result.sizes['datum']} coefficients")
+        figure.axes[0].set_title(
+            f"χ² = {written(misfit, 3)} for {result.sizes['datum']} coefficients"
+        )
     return figure
 
 
@@ -107,9 +108,6 @@ def _few_coefficients(result: xr.Dataset) -> Figure:
     if has_plane:
         axes[0].plot(result["predicted_c22"], result["predicted_j2"], "o", ms=5, label="Model")
         finish_plane(axes[0], result)
-        radius = float(result["reference_radius"])
-        unit, symbol = length_scale(radius)
-        axes[0].set_ylabel(f"{axes[0].get_ylabel()} at {radius / unit:.4g} {symbol}")
         figure.legend(loc="outside lower center", ncols=3)
     axis, residual = axes[-1], result["residual"].values
     if "sigma" in result:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cache
@@ -18,13 +17,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gplspec.bundle import bundle_root
+from gplspec.typesetting import RAISED, unit_symbols
 
 WIDTH = 7.2  # inches: two columns of a journal
 _SCREEN_DPI = 120
 # Values that fill a quarter of their colour scale can still be read.
 _MOST_WIDENING = 4
-
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def our_style() -> AbstractContextManager[None]:
@@ -95,18 +93,6 @@ def literal_legend(axis: Axes, labels: list[str], **keywords: Any) -> None:
         text.set(text=label, parse_math=False)
 
 
-def unit_symbols(units: str) -> str:
-    """Return units as they are printed, such as "m² s⁻²"."""
-    powers: dict[str, int] = {}
-    for symbol, power in re.findall(r"([^\s\d()-]+)(-?\d+)?", units.replace("degree", "°")):
-        powers[symbol] = powers.get(symbol, 0) + int(power or 1)
-    return " ".join(
-        symbol + (str(power).translate(_RAISED) if power != 1 else "")
-        for symbol, power in powers.items()
-        if power
-    )
-
-
 def with_units(name: str, units: str) -> str:
     """Return a label such as "Potential (m² s⁻²)"."""
     symbols = unit_symbols(units)
@@ -170,7 +156,7 @@ def power_of_ten(size: float, label: str) -> tuple[float, str]:
     if 0.01 <= size < 1e5 or size == 0:
         return 1.0, label
     power = int(np.floor(np.log10(size)))
-    factor, (name, _, units) = "10" + str(power).translate(_RAISED), label.rpartition(" (")
+    factor, (name, _, units) = "10" + str(power).translate(RAISED), label.rpartition(" (")
     return 10.0**power, f"{name} ({factor} {units}" if name else f"{label} ({factor})"
 
 

@@ -13,8 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gplspec.plots.degree_two import finish_plane
-from gplspec.plots.style import length_scale, panels, power_of_ten, unit_symbols, with_units
+from gplspec.plots.degree_two import at_radius, finish_plane
+from gplspec.plots.style import length_scale, panels, power_of_ten, with_units
+from gplspec.typesetting import unit_symbols
 
 # A sweep file names the variables to draw, and labels them. These are for files that do not.
 _OLDER_LABELS = {
@@ -51,6 +52,7 @@ _WORDS = {
     "order": "order of the elements",
     "elements": "number of elements",
 }
+_OF_DEGREE_2 = re.compile("(measured_|hydrostatic_)?(j2|c20|[cs]22)(_unnormalized)?(_sigma)?")
 _OWNERS = {"layers": "layer", "inclusions": "inclusion", "rubble": "rubble"}
 _MOST_DENSITIES = 6
 # A quantity gets a panel if it changes within this many digits, or by more than its measured error.
@@ -140,13 +142,22 @@ def _changing(results: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
         yield "Estimated error", results["truncation_error"].clip(min=1e-16)
 
 
+def _at_radius_of_model(results: xr.Dataset) -> xr.Dataset:
+    """Return a sweep with its coefficients of degree 2 at the radius that the page's table uses."""
+    radius = results.get("model_reference_radius", results["reference_radius"])
+    factor = float(results["reference_radius"] / radius) ** 2
+    names = [name for name in map(str, results) if _OF_DEGREE_2.fullmatch(name)]
+    scaled = {name: results[name].copy(data=factor * results[name].values) for name in names}
+    return results.assign(scaled | {"reference_radius": radius})
+
+
 def sweep(results: xr.Dataset) -> Figure:
     """What changes in a sweep, against its first key, with a line for each value of the others.
     A grey band is a measured value ± 1σ. J₂ and C₂₂ are unnormalised, and any hydrostatic line is
     that of fluid bodies with the members' mass, size, spin and tide. Quantities that stay the same
     to five digits are left out. sweep.nc has them all, and more besides."""
     first, *others = _key_dims(results)
-    results = results.sortby(first)
+    results = _at_radius_of_model(results.sortby(first))
     series = dict(_changing(results)) or {
         "Polar moment / MR², unchanged like all else": results["polar_moment"]
     }
@@ -163,6 +174,7 @@ def sweep(results: xr.Dataset) -> Figure:
     )
     is_whole = bool(np.all(x / x_factor % 1 == 0))
     for axis, (label, values) in zip(axes, series.items(), strict=False):
+        label += at_radius(results) if _OF_DEGREE_2.fullmatch(str(values.name)) else ""
         _draw_panel(axis, x / x_factor, values, label, _measured(results, values.name))
         axis.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_whole))
         axis.set_xlabel(_wrapped(x_label, 72 // columns))

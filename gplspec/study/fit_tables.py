@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gplspec.study.tables import RAISED, written
+from gplspec.typesetting import RAISED, written
 
 Table = dict[str, Any]
 _MOST_DATA = 30

@@ -15,7 +15,8 @@ from gplspec.spectral.harmonics import to_real
 from gplspec.study.context import Context
 from gplspec.study.quantities import quantities_of
 from gplspec.study.settings import Settings
-from gplspec.study.tables import with_units, written
+from gplspec.study.tables import quantity_text
+from gplspec.typesetting import written
 
 # The named quantities that the page gives for the inverted body, after what was fitted.
 _SHOWN = ("mass", "center_offset", "moment_factor_c", "j2", "c22")
@@ -37,8 +38,8 @@ def fitted_values(start: Body, result: Inversion, settings: Settings) -> dict[st
             facts[f"{name} of {part}, inverted"] = text
     old, new = quantities_of(before), quantities_of(after)
     for name in (name for name in _SHOWN if name in old and name in new):
-        first = with_units(old[name].compute(before), new[name].units, radius)
-        last = with_units(new[name].compute(after), new[name].units, radius)
+        first = quantity_text(old[name].compute(before), new[name].units, radius)
+        last = quantity_text(new[name].compute(after), new[name].units, radius)
         if first != last:
             facts[f"{new[name].label}, inverted"] = f"{last}, from {first}"
     return facts

@@ -22,8 +22,8 @@ from gplspec.study.tables import (
     model_column,
     side_by_side,
     telling_numbers,
-    typeset,
 )
+from gplspec.typesetting import typeset
 
 # The maps of a planet's stages by which the 3-D view can colour it too.
 _MAPS = {
@@ -103,12 +103,12 @@ def _chapters(
         chapter["figures"] = [figure | {"file": next(images)} for figure in chapter["figures"]]
         chapter["facts"] = list(model_facts(own))
         chapter["tables"] = fit_tables(own["fit"]) if "fit" in own else []
-        chapter["warnings"] = [
-            (stage, each.attrs["warnings"])
-            for stage, each in own.items()
-            if each.attrs.get("warnings")
-        ]
+        chapter["warnings"] = _warnings({k: own[k] for k in own if not k.startswith("compare/")})
     return chapters
+
+
+def _warnings(files: Datasets) -> list[tuple[str, str]]:
+    return [(k, each.attrs["warnings"]) for k, each in files.items() if each.attrs.get("warnings")]
 
 
 def _files_of(model: str, datasets: Datasets) -> dict[str, xr.Dataset]:
@@ -152,7 +152,9 @@ def _comparison(
         "facts": [],
         "tables": [],
         "notes": [],
-        "warnings": [],
+        "warnings": _warnings(
+            {"the comparison": files[second["name"]][f"compare/{first['name']}"]}
+        ),
         "files": [f"{second['name']}/compare/{first['name']}.nc"],
         "figures": [figure for figure in second["figures"] if figure["versus"] == first["name"]],
     }

@@ -190,4 +190,6 @@ def _level_surfaces(body: Body, count: int) -> tuple[np.ndarray, np.ndarray, np.
         radii = shape.outer_radii(Rays(axes), shape.natural_center)
         rows.append([index, layer.shape.equivalent_radius, *radii])
     table = np.array(rows)
-    return table[:, 0].astype("i4"), table[:, 1], (table[:, 2:5] + table[:, 5:]) / 2
+    # Beneath a floating shell, the top may be longest along another axis than the deeper surfaces.
+    half_widths = np.sort(table[:, 2:5] + table[:, 5:])[:, ::-1] / 2
+    return table[:, 0].astype("i4"), table[:, 1], half_widths

@@ -88,6 +88,14 @@ def sweep_stage(
     return xr.Dataset(variables, coordinates, {"drawn": " ".join(drawn)})
 
 
+def with_radius_of_model(
+    sweep: xr.Dataset, forward_file: FilePath, settings: Settings
+) -> xr.Dataset:
+    """Add the reference radius of the model's own table, at which the figure shows J2 and C22."""
+    radius = Context(load_field(forward_file).body, settings).reference_radius
+    return sweep.assign(model_reference_radius=number(radius, "m", "that of the unswept model"))
+
+
 def _shared_hydrostatic_line(members: Sequence[_Member], has_data: bool) -> dict[str, xr.Variable]:
     """Return the line, if the members have one mass, size, spin and tide, and so one line."""
     first, names = members[0], ("mass", "equivalent_radius", "reference_radius")

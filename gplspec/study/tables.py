@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from gplspec.study.summary import Row
+from gplspec.typesetting import unit_symbols, written
 
 # Cells by their group of rows, and then by their heading.
 Column = dict[str, dict[str, str]]
-RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_COLUMNS = 4
 _MOST_DENSITIES = 16
 # What symmetry makes 0 is printed so, and not as its round-off. These are the largest values
 # that count as 0: of a length over the body's radius, a Stokes coefficient, and a slope in degrees.
-_ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-10, 1e-13, 1e-3
+_ZERO_LENGTH, _ZERO_COEFFICIENT, _ZERO_SLOPE = 1e-6, 1e-13, 1e-3
+# The largest error on a surface is up to this many times the rms one.
+_LARGEST_OVER_RMS = 10
 # Gravity below this many m/s² is given in mm/s².
 _WEAK_GRAVITY = 0.05
 # How the headings begin of the numbers that may stand beneath a model's picture, best first.
@@ -69,37 +70,10 @@ def _rows(columns: Sequence[Mapping[str, str]]) -> list[tuple[str, list[str]]]:
     return [(heading, cells) for heading, cells in rows if set(cells) - {"–", "0"}]
 
 
-def written(value: float, digits: int = 4, error: float = 0.0) -> str:
-    """Return a number as a journal prints it. It ends at the first digit of its error."""
-    if not abs(value) > error:
-        return "0" if math.isfinite(value) else "–"
-    if error > 0:
-        digits = min(digits, math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1)
-    rounded = f"{value:.{digits - 1}e}"
-    mantissa, power = rounded.split("e")
-    if -3 <= int(power) < 6:
-        text = f"{float(rounded):.{max(digits - 1 - int(power), 0)}f}"
-    else:
-        text = f"{mantissa} × 10{str(int(power)).translate(RAISED)}"
-    return text.replace("-", "−")
-
-
-def typeset(text: str) -> str:
-    """Return a sentence with its numbers as a journal prints them, and not as 3e-05 or -2."""
-
-    def with_power(number: re.Match[str]) -> str:
-        power = f"10{str(int(number[2])).translate(RAISED)}"
-        return power if number[1] == "1" else f"{number[1]}\u00a0×\u00a0{power}"
-
-    text = re.sub(r"(?<![\w./])(\d+(?:\.\d+)?)e([+-]\d+)\b", with_power, text)
-    return re.sub(r"(?<![^\s(])-(?=\d)", "−", text)
-
-
-def with_units(value: float, units: str, radius: float) -> str:
+def quantity_text(value: float, units: str, radius: float) -> str:
     """Return a quantity of a body of some radius as a journal prints it, with its units."""
     zero = {"m": _ZERO_LENGTH * radius, "1": _ZERO_COEFFICIENT}.get(units, 0.0)
-    symbols = "" if units == "1" else units.translate(RAISED)
-    return f"{written(value, 5, zero)} {symbols}".strip()
+    return f"{written(value, 5, zero=zero)} {unit_symbols(units)}".strip()
 
 
 def errors_of(
@@ -127,10 +101,10 @@ def model_column(
     """Return a model's cells, from its summary and its stage files. `unit` is that of gravity."""
     values = {name: row.value for name, row in summary.items()}
     radius = values["equivalent_radius"]
-    length_error = max(_ZERO_LENGTH, errors.shape) * radius
+    zero_length = _ZERO_LENGTH * radius
 
     def bulk(name: str, digits: int, zero: float = 0.0) -> str:
-        return written(values[name], digits, max(errors.bulk * abs(values[name]), zero))
+        return written(values[name], digits, max(errors.bulk * abs(values[name]), zero), zero)
 
     inertia = {
         **{f"{k} / MR²": bulk(f"moment_factor_{k.lower()}", 4) for k in "ABC"},
@@ -138,10 +112,10 @@ def model_column(
         "C₂₂": bulk("c22", 4, max(_ZERO_COEFFICIENT, errors.shape)),
         "Reference radius (km)": f"{values['reference_radius'] / 1e3:.6g}",
     }
-    center = [bulk(f"center_of_mass_{axis}", 3, length_error) for axis in "xyz"]
+    center = [bulk(f"center_of_mass_{axis}", 6, 10 * zero_length) for axis in "xyz"]
     if set(center) != {"0"}:
         inertia["COM: x, y, z (m)"] = ", ".join(center)
-    inertia["COM–COF offset (m)"] = bulk("center_offset", 3, length_error)
+    inertia["COM–COF offset (m)"] = bulk("center_offset", 3, zero_length)
     gravity = errors.gravity * values["gravity_mean"]
     slope = max(values["slope_error"], _ZERO_SLOPE)
     return {
@@ -158,7 +132,7 @@ def model_column(
         "Inertia and field": inertia,
         "Spin and tide": dict(_spin_and_tide(values)),
         "Surface": _ranges("gravity", values, *unit, 4, gravity)
-        | _ranges("slope", values, 1.0, "°", 3, slope),
+        | _ranges("slope", values, 1.0, "°", 3, slope, _ZERO_SLOPE),
         "Against the measured field": _fit(stages["measured"]) if "measured" in stages else {},
     }
 
@@ -175,11 +149,17 @@ def _spin_and_tide(values: Mapping[str, float]) -> Iterator[tuple[str, str]]:
 
 
 def _ranges(
-    name: str, values: Mapping[str, float], factor: float, unit: str, digits: int, error: float
+    name: str,
+    values: Mapping[str, float],
+    factor: float,
+    unit: str,
+    digits: int,
+    error: float,
+    zero: float = 0.0,
 ) -> dict[str, str]:
     def text(*statistics: str) -> str:
         numbers = (factor * values[f"{name}_{statistic}"] for statistic in statistics)
-        return " to ".join(dict.fromkeys(written(x, digits, factor * error) for x in numbers))
+        return " to ".join(dict.fromkeys(written(x, digits, factor * error, zero) for x in numbers))
 
     return {
         f"Mean {name} ({unit})": text("mean"),
@@ -239,9 +219,7 @@ def comparison_column(
     for name, (factor, symbols, error) in about.items():
         for size, cells in zip(("rms", "largest"), column.values(), strict=True):
             value = float(comparison[f"{name}_{size}_difference"])
-            text = written(factor * value, 3, factor * error) if value else "none"
-            is_hidden = 0 < value <= error
-            cells[f"{name.capitalize()} ({symbols})"] = (
-                f"< {written(factor * error, 1)}" if is_hidden else text
-            )
+            bound = factor * error * (_LARGEST_OVER_RMS if size == "largest" else 1)
+            text = written(factor * value, 3, bound) if value else "none"
+            cells[f"{name.capitalize()} ({symbols})"] = text
     return column

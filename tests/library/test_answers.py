@@ -16,7 +16,8 @@ from gplspec.study.facts import facts_in
 from gplspec.study.inversion import inversion_stage
 from gplspec.study.quantities import quantities_of
 from gplspec.study.summary import read_summary, summary, write_summary
-from gplspec.study.tables import Errors, model_column, written
+from gplspec.study.tables import Errors, model_column
+from gplspec.typesetting import written
 
 BALL = Shape.sphere(1000.0)
 BALL_VOLUME = 4 / 3 * np.pi * 1e9

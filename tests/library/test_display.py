@@ -17,7 +17,7 @@ from gplspec.display import surfaces
 from gplspec.io.stages.netcdf import read_stage
 from gplspec.plots.figures import draw
 from gplspec.plots.style import colors, shared_scales
-from gplspec.study.tables import typeset, written
+from gplspec.typesetting import typeset, unit_symbols, written
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 pytestmark = pytest.mark.xdist_group("display")
@@ -82,6 +82,7 @@ def test_a_stage_file_has_a_figure(file):
 def test_a_field_and_its_kernels_are_cut_by_a_plane(field, tmp_path):
     gplspec.save(field, tmp_path / "field.nc")
     assert "3000 kg m⁻³" in texts(gplspec.plot(tmp_path / "field.nc"))
+    assert "3000 kg m⁻³" in texts(gplspec.plot(read_stage(tmp_path / "field.nc")))
     assert "3000 kg m⁻³" not in texts(gplspec.plot(field, normal=(1, 0, 0), offset=-500))
     found = gplspec.kernels(field, gplspec.PotentialAt((9e3, 0, 0)))
     nearest = np.nanmin(gplspec.plot(found).axes[0].images[0].get_array())
@@ -140,7 +141,7 @@ def test_an_inversion_shows_its_model_its_fit_and_its_draws():
         (lambda s: gplspec.plot(s, "topograph"), "Did you mean 'topography'"),
         (lambda s: gplspec.plot(s, "topography", contour=5), "Did you mean 'contour_interval'"),
         (lambda s: gplspec.plot(s, "slope", vmax=-1), "vmin must be below vmax"),
-        (lambda s: gplspec.plot(s, "rotation"), "lacks .*euler_angles"),
+        (lambda s: gplspec.plot(s, "rotation"), "only a study"),
         (
             lambda s: gplspec.plot(FIXTURES / "format_2/shape.nc"),
             "shape.nc is from the shape stage",
@@ -180,6 +181,9 @@ def test_a_difference_between_two_shapes_is_taken_along_each_direction(field, su
     expected = surface["face_gravity"] - gplspec.G * ball.mass / 1000**2
     assert np.allclose(change.quantities["gravity"].values, expected, rtol=0, atol=1e-6)
     assert "shapes differ" in change.note
+    turned = gplspec.surface_gravity(gplspec.solve(ball, 2), euler_angles=(0, 90, 0))
+    with pytest.raises(InputError, match="without euler_angles"):
+        gplspec.view(surface, minus=turned)
 
 
 def test_a_large_mesh_is_simplified_and_keeps_each_value_in_its_place(surface, monkeypatch):
@@ -209,7 +213,7 @@ def test_shared_scales_hold_their_values_readably_in_any_order(rng):
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(123456, 0, "123500"), (0.39996, 0, "0.4000"), (12.345, 0.3, "12.3"), (-2e-9, 3e-9, "0")],
+    [(123456, 0, "123500"), (0.39996, 0, "0.4000"), (12.345, 0.3, "12.3"), (3.9, 4.2, "< 5")],
 )
 def test_a_number_ends_at_the_first_digit_of_its_error(value, error, text):
     assert written(value, 4, error) == text
@@ -218,3 +222,28 @@ def test_a_number_ends_at_the_first_digit_of_its_error(value, error, text):
 def test_numbers_in_a_sentence_are_typeset_and_names_are_not():
     found = typeset("-7.1 to 1e-12 (-3.5e+06), in 10.1029/2023e-8 by Al-2")
     assert found.replace("\u00a0", " ") == "−7.1 to 10⁻¹² (−3.5 × 10⁶), in 10.1029/2023e-8 by Al-2"
+
+
+def test_only_units_in_our_own_form_are_typeset():
+    assert list(map(unit_symbols, ["(m2 s-2) kg-1 m", "degrees", "1"])) == ["m³ s⁻² kg⁻¹", "°", ""]
+    for units in ("kg/m^3", "1e-3 m", "J m-2 s-0.5", "W/(m K)"):
+        assert unit_symbols(units) == units
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda maps: maps.sortby("latitude", ascending=False),
+        lambda maps: maps.assign_coords(longitude=maps["longitude"] % 360).sortby("longitude"),
+        lambda maps: maps.sel(latitude=slice(30, 90), longitude=slice(0, 100)),
+        lambda maps: maps.isel(latitude=slice(None, None, 2), longitude=slice(None, None, 2)),
+    ],
+)
+def test_a_place_stays_where_it_is_on_a_map_that_was_rearranged(surface, changed):
+    marked = surface.copy(deep=True)
+    marked["slope"].loc[50.5, 60] = 99
+    (image,) = gplspec.plot(changed(marked), "slope").axes[0].images
+    pixels, (west, east, south, north) = image.get_array(), image.get_extent()
+    row, column = (np.argwhere(pixels == 99).mean(axis=0) + 0.5) / pixels.shape
+    place = south + row * (north - south), west + column * (east - west)
+    assert place == pytest.approx((50.5, 60), abs=0.6)

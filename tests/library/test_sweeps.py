@@ -13,7 +13,7 @@ from gplspec.study.context import Context
 from gplspec.study.degree_two import hydrostatic_line
 from gplspec.study.measured_values import measured_values
 from gplspec.study.summary import summary
-from gplspec.study.sweep import sweep_stage
+from gplspec.study.sweep import sweep_stage, with_radius_of_model
 
 STOKES = {"stokes": {"lmax": 2}}
 
@@ -70,6 +70,16 @@ def test_what_a_members_solve_warned_of_is_passed_on(tmp_path):
     write_stage(warned, tmp_path / "a.nc", "forward")
     with pytest.warns(gplspec.ResolutionWarning, match="For the values 2: Too coarse"):
         sweep_stage([tmp_path / "a.nc"], {"axes": [["solver.lmax", [2]]]} | STOKES, {})
+
+
+@pytest.mark.filterwarnings("ignore::gplspec.errors.ResolutionWarning")
+def test_j2_is_drawn_at_the_radius_of_the_models_own_table(swept, tmp_path):
+    shapes = [Shape.ellipsoid(1000, 950, c) for c in (700, 900)]
+    results = swept("layers.0.shape.ellipsoid.2", [700, 900], shapes)
+    figure = sweep(with_radius_of_model(results, tmp_path / "1.nc", STOKES))
+    (axis,) = (axis for axis in figure.axes if axis.get_ylabel() == "J₂ at 949.1 m")
+    j2 = (1000**2 + 950**2 - 2 * 900**2) / 10 / shapes[1].equivalent_radius ** 2
+    assert axis.lines[0].get_ydata()[1] == pytest.approx(j2)
 
 
 def test_each_member_has_its_own_spin(swept):

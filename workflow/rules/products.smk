@@ -50,6 +50,7 @@ rule sweep:
     """Gather the members of a sweep."""
     input:
         members=sweep_members,
+        own=file_of("forward"),
         fits=lambda wildcards: study.fit_files(study.sweep(wildcards.model)),
     output:
         sweep="results/{model}/sweep.nc",

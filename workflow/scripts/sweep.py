@@ -2,8 +2,9 @@
 
 from job import Job
 
-from gplspec.study.sweep import sweep_stage
+from gplspec.study.sweep import sweep_stage, with_radius_of_model
 
 with Job() as job:
     dataset = sweep_stage(job.input.members, job.settings, job.sources, job.input.fits)
+    dataset = with_radius_of_model(dataset, job.input.own, job.settings)
     job.write(dataset, "sweep")
