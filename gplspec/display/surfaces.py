@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -99,7 +100,7 @@ def difference_of(first: xr.Dataset, second: xr.Dataset, label: str = "") -> Sur
         "The two shapes differ, so this is the difference between their outermost points in each "
         "direction, interpolated from the maps."
     )
-    if (gap := np.linalg.norm(after.center - before.center)) > 1e-3 * np.ptp(after.vertices):
+    if (gap := math.dist(after.center, before.center)) > 1e-3 * np.ptp(after.vertices):
         note += f" Their maps look out from points {written(gap, 2)} m apart, which mixes places."
     return after._replace(
         quantities=quantities, is_difference=True, note="" if same_faces else note

@@ -223,9 +223,9 @@ def surface_gravity(
             array = np.array(value, float)
             variables[name] = described(("xyz",) * array.ndim, array, units, meaning)
     if np.any(euler_angles):
-        about = "turns of the maps' axes about z, the new y and the new z"
+        meaning = "turns of the maps' axes about z, the new y and the new z"
         variables["euler_angles"] = described(
-            "angle", np.array(euler_angles, float), "degree", about
+            "angle", np.array(euler_angles, float), "degree", meaning
         )
     return xr.Dataset(variables, map_coordinates())
 

@@ -58,7 +58,7 @@ def test_the_summary_and_chi_squared_of_each_member(swept, tmp_path):
     assert float(result["measured_c22_unnormalized"]) == pytest.approx(c22[1])
     assert float(result["measured_j2_sigma"]) == pytest.approx(5**0.5 * 1e-4 * (1500 / radius) ** 2)
     assert float(result["measured_mass"]) == pytest.approx(truth.mass)
-    panel = sweep(result).axes[labels.index("J₂ (10⁻³)")]
+    panel = sweep(result).axes[next(k for k, text in enumerate(labels) if text.startswith("J₂ at"))]
     assert panel.lines[0].get_ydata() == pytest.approx(1e3 * j2)
     (band,), sigma = panel.patches, float(result["measured_j2_sigma"])
     assert [band.get_y(), band.get_height()] == pytest.approx([1e3 * (j2[1] - sigma), 2e3 * sigma])
