@@ -24,6 +24,7 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 
+smartquotes = False  # so that a quoted value can be copied
 default_role = "literal"
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"

@@ -29,8 +29,8 @@ _GRADIENT_STOPS = 17
 _CROSS = [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 _NO_VALUE = (0.73, 0.73, 0.73, 1.0)
 _OUTLINE, _MOST_OUTLINES = (90, 90, 90, 255), 6
-# The characters that the numbers of a key may take, with a gap of two after each.
-_KEY_WIDTH = 30
+# The characters that fit along the narrowest key, on a phone.
+_KEY_WIDTH = 20
 
 Picture = dict[str, Any]
 
@@ -43,7 +43,7 @@ def color_key(label: str, scale: dict[str, Any], values: np.ndarray) -> dict[str
         ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
         texts = {(at - low) / (high - low): tick_text(at / factor) for at in ticks}
         texts = {place: text for place, text in texts.items() if -1e-9 < place < 1 + 1e-9}
-        if sum(len(text) + 2 for text in texts.values()) <= _KEY_WIDTH:
+        if max(map(len, texts.values()), default=0) < _KEY_WIDTH * np.diff(ticks)[0] / (high - low):
             break
     stops = ScalarMappable(**scale).to_rgba(np.linspace(low, high, _GRADIENT_STOPS))
     slack = (high - low) / 512  # half a step of colour

@@ -114,7 +114,7 @@ def model_column(
     }
     center = [bulk(f"center_of_mass_{axis}", 6, 10 * zero_length) for axis in "xyz"]
     if set(center) != {"0"}:
-        inertia["COM: x, y, z (m)"] = ", ".join(center)
+        inertia["COM: x, y, z (m)"] = "\n".join(center)
     inertia["COM–COF offset (m)"] = bulk("center_offset", 3, zero_length)
     gravity = errors.gravity * values["gravity_mean"]
     slope = max(values["slope_error"], _ZERO_SLOPE)
