@@ -109,11 +109,10 @@ def gravity_anomalies(
 
     Notes
     -----
-    At one degree, let g hold the field's n coefficients, and b those of the shape filled with a
-    density of 1 kg/m³, at finite amplitude. The effective density is ρ = g·b / b·b, and the
-    correlation is γ = g·b / (‖g‖ ‖b‖). Their errors from the scatter are ‖g − ρb‖ / (‖b‖ √(n − 1))
-    and (1 − γ²) / √(n − 1). The scatter includes the field's noise, so the two kinds of error
-    should not be added. The field's own errors are propagated to first order.
+    At one degree, let g hold the field's Stokes coefficients times its GM, and b the same for the
+    shape filled with a density of 1 kg/m³, at finite amplitude. The effective density is
+    ρ = g·b / b·b, and the correlation is γ = g·b / (‖g‖ ‖b‖). The scatter includes the field's
+    noise, so the two kinds of error should not be added.
 
     References
     ----------

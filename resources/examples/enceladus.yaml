@@ -1,4 +1,4 @@
-# The core, ocean and ice shell of Enceladus, from Cassini's gravity, its shape and its libration.
+# The core, ocean and ice shell of Enceladus, from Cassini's gravity and its shape.
 # docs/guides/fitting.md gives the source of each number. It needs no data files.
 title: The interior of Enceladus
 
