@@ -8,13 +8,16 @@ import pytest
 
 import gplspec
 
+# Resolved at once, since some tests change the working folder.
+DATA = Path(os.environ.get("GPLSPEC_DATA", "")).resolve()
+
 
 @pytest.fixture(scope="session")
 def data():
     """Return a function that gives the path of a real data file, or skips the test."""
 
     def path_of(name):
-        path = Path(os.environ.get("GPLSPEC_DATA", ""), name).resolve()
+        path = DATA / name
         if not path.is_file():
             if os.environ.get("GPLSPEC_REQUIRE_DATA"):
                 pytest.fail(f"{path} is missing")

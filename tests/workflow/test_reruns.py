@@ -143,5 +143,5 @@ def test_the_report_has_captions_and_needs_no_network(after, finished):
     write_study(folder, {"a": MODEL})
     assert "Report created" in run(folder, "--report", "report.html", PYTHONPATH=str(code))
     report = (folder / "report.html").read_text("utf-8")
-    assert "Topography about a sphere" in report
+    assert "Topography along the radius" in report
     assert '<script src="http' not in report
