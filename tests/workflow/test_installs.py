@@ -48,6 +48,11 @@ def install(folder, requirement):
     output_of(folder, "environment/bin/pip", "install", "--no-deps", requirement)
     (packages,) = folder.glob("environment/lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    # Compiling takes minutes, and the test of the oldest versions does that from a wheel.
+    for kernel in ROOT.glob("gplspec/**/__pycache__/*.nb[ic]"):
+        copy = packages / kernel.relative_to(ROOT)
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(kernel, copy)
     return [str(folder / "environment/bin/gplspec")]
 
 
