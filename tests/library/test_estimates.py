@@ -335,6 +335,7 @@ def test_an_accuracy_is_reached(rng, name, accuracy):
     assert field.truncation_error <= accuracy
 
 
+@pytest.mark.slow
 def test_what_forbids_an_accuracy_is_named(rng, monkeypatch):
     body = CASES["ellipsoid"][0](rng)[0]
     only_warning(lambda: gplspec.solve(body, 12, accuracy=1e-9), "Or leave lmax out")

@@ -31,6 +31,7 @@ def study_of(folder, **keys):
     return Study(write_study(folder, {"a": small_model(**keys)}) / "config.yaml")
 
 
+@pytest.mark.slow
 def test_a_hydrostatic_moon_returns_its_core(tmp_path):
     layers = (180e3, 2400), (231e3, 1020), (252.1e3, 920)
     body = Body(Layer(Shape.sphere(radius), density) for radius, density in layers)

@@ -64,6 +64,7 @@ def test_a_sweep_gathers_its_members(tmp_path):
     stage_files_pass_for_cf(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_core_is_inverted_from_a_table_of_points(tmp_path, rng):
     core = gplspec.Shape.sphere(700.0, (60, 0, 0))
     field, points = (
