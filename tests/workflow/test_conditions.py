@@ -2,12 +2,14 @@
 
 import warnings
 
+import numpy as np
 import pytest
 
 import gplspec
 from gplspec import Body, G, Layer, Shape
 from gplspec.io.stages.bodies import body_dataset, body_from
 from gplspec.io.stages.netcdf import write_stage
+from gplspec.study.ingest import ingest_densities, ingest_shapes
 from gplspec.study.inversion import inversion_stage
 from gplspec.study.page import model_facts
 from gplspec.study.plan import Study
@@ -92,3 +94,31 @@ def test_relief_that_changes_a_fitted_mass(tmp_path):
     excess = 100 * (truth.mass / start.mass - 1)
     with pytest.warns(gplspec.ResolutionWarning, match=f"mass {excess:.2g}% too high"):
         relief_stage(files, study.settings("relief", "a"), study.sources)
+
+
+def test_semi_axes_are_in_order_beneath_a_shell_that_is_thin_at_a_pole(tmp_path):
+    """The ocean's top is then longest along z, and the core along x."""
+    relief = {"c00": 252220, "c20": -3510, "c22": 857, "c30": 420}
+    shapes = (
+        {"sphere": 192e3},
+        {"sphere": 233e3},
+        {"coefficients": relief, "normalization": "unnorm"},
+    )
+    model = small_model(
+        layers=[{"shape": s, "density": d} for s, d in zip(shapes, (2400, 1020, 925), strict=True)],
+        rotation_period=118387,
+        primary={"gm": 3.7931e16, "position": [238.04e6, 0, 0]},
+        equilibrium={"compensation": 1, "accuracy": 1e-6},
+    )
+    study = Study(write_study(tmp_path, {"a": model}) / "config.yaml")
+    body = ingest_shapes(study.settings("shape", "a"), {})
+    body = ingest_densities(body, study.settings("density", "a"), {})
+    write_stage(body_dataset(body), tmp_path / "body.nc", "equilibrium")
+    level = equilibrium_stage((tmp_path / "body.nc",) * 2, study.settings("equilibrium", "a"))
+    core = body_from(level, level).layers[0].shape
+    along_axes = [
+        (core.radius(0, 0), core.radius(0, 180)),
+        (core.radius(0, 90), core.radius(0, -90)),
+    ]
+    along_axes.append((core.radius(90, 0), core.radius(-90, 0)))
+    assert level["level_semi_axes"].values[0] == pytest.approx(np.mean(along_axes, axis=1), abs=5)
